@@ -1,0 +1,18 @@
+"""Names for the array types used throughout, and the guard that keeps shared arrays unchanged."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+
+def frozen(array: _Array) -> _Array:
+    """Mark `array` read-only and return it."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,37 @@
+"""Everything that the library raises on purpose."""
+
+from typing import Any
+
+
+class VemqpError(Exception):
+    """Base class of the library's errors."""
+
+
+class MeshError(VemqpError, ValueError):
+    """A mesh, or a mesh file, cannot be used."""
+
+
+class ProblemError(VemqpError, ValueError):
+    """The data or the options of a problem cannot be used."""
+
+
+class SolverError(VemqpError, RuntimeError):
+    """A backend is unavailable, or gave no certified answer.
+
+    Attributes
+    ----------
+    step
+        The number of the time step that failed, from 1; None outside a run.
+    residual
+        The relative residual of the last attempt; None if there was no answer to check.
+    solution
+        From `solve`, a `Solution` holding the steps solved before the failure.
+    """
+
+    def __init__(
+        self, message: str, *, step: int | None = None, residual: float | None = None
+    ) -> None:
+        super().__init__(message)
+        self.step = step
+        self.residual = residual
+        self.solution: Any = None

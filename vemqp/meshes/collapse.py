@@ -1,0 +1,69 @@
+"""Removal of the tiny edges that Voronoi diagrams have."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from vemqp.arrays import Floats, Indices
+from vemqp.mesh import Cells
+from vemqp.mesh.geometry import measure
+
+_SHORT = 0.1  # of the width of the cells at the edge
+_ROUNDS = 4
+
+
+def collapse_short_edges(points: Floats, cells: Cells, sides: Indices) -> tuple[Floats, Cells]:
+    """Merge the ends of short edges without changing the domain.
+
+    `sides` has, for each point, one bit set per straight side of the domain that it lies on.
+    The points come back in order of first use.
+    """
+    areas, _, diameters = measure(points, cells)
+    widths = np.full(len(points), np.inf)
+    np.minimum.at(widths, cells.indices, (2 * areas / diameters)[cells.owner])
+    points, sides = points.copy(), sides.copy()
+    cells = cells.renumbered(_coincident(points, cells, widths))
+
+    for _ in range(_ROUNDS):
+        a, b = cells.indices, cells.heads
+        lengths = np.linalg.norm(points[a] - points[b], axis=1) / np.minimum(widths[a], widths[b])
+        in_triangle = np.zeros(len(points), dtype=bool)
+        in_triangle[a[cells.sizes[cells.owner] == 3]] = True
+        # b may move onto a only if a lies on every side that b does.
+        allowed = (sides[a] | sides[b]) == sides[a]
+        allowed |= (sides[a] | sides[b]) == sides[b]
+        short = np.flatnonzero((lengths < _SHORT) & allowed & ~(in_triangle[a] & in_triangle[b]))
+        short = short[np.argsort(lengths[short], kind="stable")]
+        a, b = _disjoint(a[short], b[short], len(points))
+
+        weight = np.where(sides[a] == sides[b], 0.5, (sides[a] | sides[b]) == sides[b])[:, None]
+        points[a] = (1 - weight) * points[a] + weight * points[b]
+        sides[a] |= sides[b]
+        merged = np.arange(len(points))
+        merged[b] = a
+        cells = cells.renumbered(merged)
+
+    used, first_use = np.unique(cells.indices, return_index=True)
+    used = used[np.argsort(first_use)]
+    new_number = np.empty(len(points), dtype=np.intp)
+    new_number[used] = np.arange(len(used))
+    return points[used], cells.renumbered(new_number)
+
+
+def _coincident(points: Floats, cells: Cells, widths: Floats) -> Indices:
+    """For each point, the first of those that equal it up to rounding."""
+    a, b = cells.indices, cells.heads
+    same = np.linalg.norm(points[a] - points[b], axis=1) < 1e-6 * widths[a]
+    links = sparse.coo_array((np.ones(same.sum()), (a[same], b[same])), shape=(len(points),) * 2)
+    _, cluster = connected_components(links, directed=False)
+    return np.unique(cluster, return_index=True)[1][cluster]
+
+
+def _disjoint(a: Indices, b: Indices, count: int) -> tuple[Indices, Indices]:
+    """The edges (a, b) that come first at both of their ends."""
+    rank = np.arange(len(a))
+    first = np.full(count, len(a))
+    np.minimum.at(first, a, rank)
+    np.minimum.at(first, b, rank)
+    chosen = (first[a] == rank) & (first[b] == rank)
+    return a[chosen], b[chosen]

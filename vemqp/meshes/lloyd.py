@@ -1,0 +1,93 @@
+"""Voronoi meshes, smoothed by Lloyd's iteration."""
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from vemqp.arguments import positive_integer
+from vemqp.arrays import Floats, Indices
+from vemqp.errors import MeshError
+from vemqp.mesh import Cells, Mesh
+from vemqp.mesh.geometry import cross
+from vemqp.meshes.box import UNIT_BOX, Box, box_corners, mesh_on_box
+from vemqp.meshes.collapse import collapse_short_edges
+
+# Overshooting the centroid halves the number of sweeps, each of which costs a triangulation.
+_OVERSHOOT = (1.0, 1.7, 1.7, 1.7, 1.7, 1.7, 1.7, 1.0)
+
+
+def voronoi(cells: int, *, box: Box = UNIT_BOX, seed: int = 0) -> Mesh:
+    """A smoothed Voronoi mesh that tiles `box` exactly, with its tiny edges collapsed.
+
+    It has about twice as many vertices as `cells`. The same `seed` gives the same mesh.
+
+    >>> mesh = voronoi(100, box=(-1, 1, -1, 1))
+    >>> len(mesh.cells), round(float(mesh.areas.sum()), 12)
+    (100, 4.0)
+    """
+    count = positive_integer("the number of cells", cells, MeshError)
+    low, high = box_corners(box)
+    size = (high - low) / (high - low).max()
+    sites = _stratified_sites(count, size, np.random.default_rng(seed))
+    for overshoot in _OVERSHOOT:
+        centroids = _centroids(*_dual(sites, size), count)
+        moved = sites + overshoot * (centroids - sites)
+        sites = np.clip(moved, centroids / 2, (centroids + size) / 2)
+
+    _, triangles, centres = _dual(sites, size)
+    on_side = 1e-7 * min(np.sqrt(size.prod() / count), size.min())
+    centres = np.where(centres < on_side, 0, np.where(centres > size - on_side, size, centres))
+    sides = (centres == 0) @ [1, 2] + (centres == size) @ [4, 8]
+    points, polygons = collapse_short_edges(centres, _polygons(sites, triangles, centres), sides)
+    return mesh_on_box(points / size, polygons, box)
+
+
+def _stratified_sites(count: int, size: Floats, rng: np.random.Generator) -> Floats:
+    """One random site in each of `count` equal parts, row by row: neighbours get near numbers."""
+    rows = int(np.clip(round(np.sqrt(count * size[1] / size[0])), 1, count))
+    row, x = np.divmod((np.arange(count) + rng.uniform(0.05, 0.95, count)) * rows / count, 1)
+    y = (row + rng.uniform(0.05, 0.95, count)) / rows
+    return np.column_stack([np.clip(x, 0.05 * rows / count, 1 - 0.05 * rows / count), y]) * size
+
+
+def _dual(sites: Floats, size: Floats) -> tuple[Floats, Indices, Floats]:
+    """The sites and their mirror images, the Delaunay triangles at the sites, and their centres.
+
+    A site and its image have the box's side as their bisector, so the cells stop at the box.
+    """
+    reach = 4 * max(np.sqrt(size.prod() / len(sites)), 1 / len(sites))
+    images = [sites]
+    for axis in (0, 1):
+        for wall in (0, size[axis]):
+            image = sites[np.abs(sites[:, axis] - wall) < reach]
+            image[:, axis] = 2 * wall - image[:, axis]
+            images.append(image)
+    points = np.concatenate(images)
+    triangles = Delaunay(points).simplices.astype(np.intp)
+    triangles = triangles[triangles.min(axis=1) < len(sites)]
+
+    apex = points[triangles[:, 0]]
+    a, b = points[triangles[:, 1]] - apex, points[triangles[:, 2]] - apex
+    turned = (a**2).sum(axis=1)[:, None] * b - (b**2).sum(axis=1)[:, None] * a
+    return points, triangles, apex + turned[:, ::-1] * [1, -1] / (2 * cross(a, b))[:, None]
+
+
+def _centroids(points: Floats, triangles: Indices, centres: Floats, count: int) -> Floats:
+    """Sum each cell's moments over the triangles (site, edge midpoint, circumcentre)."""
+    moments = np.zeros((3, len(points)))
+    for corner in range(3):
+        site = triangles[:, corner]
+        spoke = centres - points[site]
+        for neighbour, sign in ((corner - 2, 1), (corner - 1, -1)):
+            half_edge = (points[triangles[:, neighbour]] - points[site]) / 2
+            area = sign * cross(half_edge, spoke)
+            for total, weight in zip(moments, (1, *(half_edge + spoke).T / 3), strict=True):
+                total += np.bincount(site, area * weight, len(points))
+    return points[:count] + (moments[1:, :count] / moments[0, :count]).T
+
+
+def _polygons(sites: Floats, triangles: Indices, centres: Floats) -> Cells:
+    """Around each site, the circumcentres of its triangles in order of angle."""
+    triangle, corner = np.nonzero(triangles < len(sites))
+    site = triangles[triangle, corner]
+    dx, dy = (centres[triangle] - sites[site]).T
+    return Cells(triangle[np.lexsort((np.arctan2(dy, dx), site))], np.bincount(site))
