@@ -16,3 +16,8 @@ def frozen(array: _Array) -> _Array:
     """Mark `array` read-only and return it."""
     array.flags.writeable = False
     return array
+
+
+def largest(values: Floats) -> float:
+    """The max norm, without a temporary array. It is 0 for no values, and NaN if any is."""
+    return float(np.maximum(values.max(initial=0), -values.min(initial=0))) + 0.0

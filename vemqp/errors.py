@@ -4,7 +4,12 @@ from typing import Any
 
 
 class VemqpError(Exception):
-    """Base class of the library's errors."""
+    """Base class of the library's errors.
+
+    If `solve` fails part-way, `solution` holds the steps solved before the failure.
+    """
+
+    solution: Any = None
 
 
 class MeshError(VemqpError, ValueError):
@@ -24,8 +29,6 @@ class SolverError(VemqpError, RuntimeError):
         The number of the time step that failed, from 1; None outside a run.
     residual
         The relative residual of the last attempt; None if there was no answer to check.
-    solution
-        From `solve`, a `Solution` holding the steps solved before the failure.
     """
 
     def __init__(
@@ -34,4 +37,3 @@ class SolverError(VemqpError, RuntimeError):
         super().__init__(message)
         self.step = step
         self.residual = residual
-        self.solution: Any = None

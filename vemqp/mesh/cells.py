@@ -9,9 +9,19 @@ import numpy as np
 
 from vemqp.arrays import Indices, Mask, frozen
 from vemqp.errors import MeshError
+from vemqp.mesh.defect import Defect
 
 # A batch's k×k matrices hold about this many numbers, so that they stay in the cache.
 _BATCH_ENTRIES = 200_000
+
+
+def runs(starts: Indices, lengths: Indices) -> Indices:
+    """The ranges that begin at `starts`, one after another.
+
+    >>> runs(np.array([10, 4]), np.array([2, 3]))
+    array([10, 11,  4,  5,  6])
+    """
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
 class Batch(NamedTuple):
@@ -56,8 +66,19 @@ class Cells(Sequence[Indices]):
         if not whole.all():
             corner = int(np.argmin(whole))
             cell = np.searchsorted(np.cumsum(sizes), corner, side="right")
-            raise MeshError(f"cell {cell} has {flat[corner]}, which is not a vertex index")
+            raise Defect(f"cell {{}} has {flat[corner]}, which is not a vertex index", int(cell))
         return cls(flat, sizes)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
+        """The cells of all `parts`, one after another."""
+        return cls(
+            np.concatenate([part.indices for part in parts]),
+            np.concatenate([part.sizes for part in parts]),
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[Indices, Indices]]:
+        return Cells, (self.indices, self.sizes)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -94,12 +115,17 @@ class Cells(Sequence[Indices]):
 
     def batches(self) -> Iterator[Batch]:
         """Yield every cell once, in batches of equal vertex count."""
-        for size in np.flatnonzero(np.bincount(self.sizes)):
+        for size in np.flatnonzero(np.bincount(self.sizes)).tolist():
             ids = np.flatnonzero(self.sizes == size)
             count = max(1, _BATCH_ENTRIES // size**2)
             for start in range(0, len(ids), count):
                 chosen = ids[start : start + count]
                 yield Batch(chosen, self.indices[self.offsets[chosen, None] + np.arange(size)])
+
+    def take(self, ids: Indices) -> "Cells":
+        """The cells numbered `ids`, in that order."""
+        sizes = self.sizes[ids]
+        return Cells(self.indices[runs(self.offsets[ids], sizes)], sizes)
 
     def reversed_where(self, flip: Mask) -> "Cells":
         """The same cells, with those marked in `flip` listed backwards."""

@@ -1,52 +1,99 @@
-"""Refusal of vertices and cells that make no mesh."""
+"""Refusal of vertices and cells that make no mesh, each taken on its own."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, Mask
 from vemqp.errors import MeshError
 from vemqp.mesh.cells import Cells
-from vemqp.mesh.geometry import Measures
+from vemqp.mesh.defect import Defect, place
+from vemqp.mesh.geometry import Measures, cross
+
+# Centroids take third powers of lengths, which must neither overflow nor vanish.
+_LARGEST, _SMALLEST = 1e90, 1e-90
+_FLAT = 1e-13  # area over squared diameter
 
 
 def checked_vertices(vertices: ArrayLike) -> Floats:
     """A copy of `vertices` as finite (n, 2) coordinates."""
     try:
+        if np.iscomplexobj(vertices):
+            raise TypeError("complex coordinates")
         points = np.array(vertices, dtype=float, order="C")
     except (TypeError, ValueError) as error:
-        raise MeshError("vertices must be an (n, 2) array of numbers") from error
+        raise MeshError("vertices must be an (n, 2) array of real numbers") from error
     if points.ndim != 2 or points.shape[1] != 2:
         raise MeshError(f"vertices must have shape (n, 2), not {points.shape}")
-    bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
-    if bad.size:
-        raise MeshError(f"vertex {bad[0]} is not finite: {points[bad[0]].tolist()}")
+    usable = np.abs(points) <= _LARGEST
+    if not usable.all():
+        vertex = usable.all(axis=1).argmin()
+        fault = "too large" if np.isfinite(points[vertex]).all() else "not finite"
+        raise MeshError(f"vertex {vertex} is {fault}: {points[vertex].tolist()}")
     return points
 
 
-def check_indices(cells: Cells, vertex_count: int) -> None:
-    """Every cell lists three or more distinct vertices that exist."""
+def check_sizes(cells: Cells) -> None:
+    """There are cells, and each lists three or more vertices."""
     if len(cells) == 0:
         raise MeshError("the mesh has no cells")
     if cells.sizes.min() < 3:
-        cell = cells.sizes.argmin()
-        raise MeshError(f"cell {cell} is degenerate: it has only {cells.sizes[cell]} vertices")
-    outside = np.flatnonzero((cells.indices < 0) | (cells.indices >= vertex_count))
+        raise Defect("cell {} is degenerate: it has fewer than 3 vertices", cells.sizes.argmin())
+
+
+def check_range(cells: Cells, vertex_count: int, first: int = 0) -> None:
+    """Every index, counted from `first`, is that of a vertex."""
+    last = first + vertex_count - 1
+    outside = np.flatnonzero((cells.indices < first) | (cells.indices > last))
     if outside.size:
-        raise MeshError(
-            f"cell {cells.owner[outside[0]]} has vertex index {cells.indices[outside[0]]}, "
-            f"out of range 0 to {vertex_count - 1}"
+        one_based = cells.indices.min() == first + 1 and cells.indices.max() == last + 1
+        raise Defect(
+            f"cell {{}} has vertex index {cells.indices[outside[0]]}, out of range {first} to "
+            f"{last}" + ("; if the indices are 1-based, subtract 1" if one_based else ""),
+            cells.owner[outside[0]],
         )
+
+
+def check_shapes(points: Floats, cells: Cells, measures: Measures) -> None:
+    """Every cell is a simple polygon with some area."""
+    if measures.diameters.min() < _SMALLEST:
+        raise Defect("cell {} is degenerate: it has no area", measures.diameters.argmin())
+    least = _FLAT * measures.diameters**2
+    bad = np.flatnonzero(~are_simple(points, cells) | (np.abs(measures.areas) <= least))
+    if not bad.size:
+        return
+    import shapely
+
+    cell = bad[0]
+    outline = points[cells[cell]]
+    # A bow tie can have no signed area either, but its hull has some.
+    if shapely.multipoints(outline).convex_hull.area <= least[cell]:
+        fault = "is degenerate: it has no area"
+    elif len(np.unique(cells[cell])) < len(outline):
+        fault = "is degenerate: it repeats a vertex, so it intersects itself"
+    elif shapely.linearrings(outline).is_simple:
+        fault = "is degenerate: it has no area"
+    else:
+        fault = "is self-intersecting: its edges cross or touch"
+    raise Defect(f"cell {{}} {fault} (it starts at {place(outline[0])})", cell)
+
+
+def are_simple(points: Floats, cells: Cells) -> Mask:
+    """Which cells neither cross nor touch themselves."""
+    simple = np.empty(len(cells), dtype=bool)
     for ids, corners in cells.batches():
-        repeats = (np.diff(np.sort(corners), axis=1) == 0).any(axis=1)
-        if repeats.any():
-            raise MeshError(f"cell {ids[repeats.argmax()]} is degenerate: it repeats a vertex")
-    unused = np.flatnonzero(np.bincount(cells.indices, minlength=vertex_count) == 0)
-    if unused.size:
-        raise MeshError(f"vertex {unused[0]} is in no cell")
+        spokes = points[corners] - points[corners[:, :1]]
+        spokes -= spokes.mean(axis=1, keepdims=True)
+        following = np.roll(spokes, -1, axis=1)
+        # Most cells go once round their mean without turning back, and that settles it.
+        turns = cross(spokes, following)
+        margin = 1e-9 * np.abs(turns).max(axis=1, keepdims=True)
+        laps = np.count_nonzero((spokes[..., 1] < 0) & (following[..., 1] >= 0), axis=1)
+        sure = ((turns > margin).all(axis=1) | (turns < -margin).all(axis=1)) & (laps == 1)
+        simple[ids] = sure
+        if not sure.all():
+            import shapely
 
-
-def check_areas(measures: Measures) -> None:
-    """No cell is flat."""
-    flat = np.flatnonzero(np.abs(measures.areas) <= 1e-13 * measures.diameters**2)
-    if flat.size:
-        raise MeshError(f"cell {flat[0]} is degenerate: it has no area")
+            outlines = points[corners[~sure]]
+            closed = np.concatenate([outlines, outlines[:, :1]], axis=1)
+            simple[ids[~sure]] = shapely.is_simple(shapely.linearrings(closed))
+    return simple

@@ -32,7 +32,7 @@ def measure(vertices: Floats, cells: Cells) -> Measures:
         heads = np.roll(tails, -1, axis=1)
         fan = cross(tails, heads) / 2
         areas[ids] = fan.sum(axis=1)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             centroids[ids] = apex + np.einsum("ck,ckd->cd", fan, tails + heads) / (
                 3 * areas[ids, None]
             )
@@ -41,3 +41,12 @@ def measure(vertices: Floats, cells: Cells) -> Measures:
         chords = [np.abs(points - np.roll(points, shift, axis=1)).max(axis=1) for shift in shifts]
         diameters[ids] = np.max(chords, axis=0)
     return Measures(areas, centroids, diameters)
+
+
+def as_shapely(vertices: Floats, cells: Cells) -> np.ndarray:
+    """One Shapely polygon per cell."""
+    import shapely
+
+    if len(cells) == 0:
+        return np.empty(0, dtype=object)
+    return shapely.polygons(shapely.linearrings(vertices[cells.indices], indices=cells.owner))

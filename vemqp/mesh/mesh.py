@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from vemqp.arrays import Floats, Indices, frozen
 from vemqp.errors import MeshError
-from vemqp.mesh import checks, geometry, topology
+from vemqp.mesh import topology
 from vemqp.mesh.cells import Cells
+from vemqp.mesh.draft import Draft, Seams
 from vemqp.mesh.quality import Quality, assess
 
 if TYPE_CHECKING:
@@ -27,11 +28,17 @@ class Mesh:
         (n, 2) coordinates.
     cells
         One list of 0-based vertex indices per cell, in either orientation.
+    seams
+        What to do where cells touch without sharing their vertices, which would put a false
+        boundary inside the domain: ``"refuse"`` the mesh, ``"join"`` the cells, or ``"keep"``
+        the seam as a deliberate slit.
 
     Attributes
     ----------
     vertices, cells
-        As given, with every cell counter-clockwise.
+        As given, apart from `repairs`. Every cell is counter-clockwise.
+    repairs
+        One sentence for each kind of change made to the input; empty for a clean mesh.
     areas, centroids, diameters
         One entry per cell.
     boundary_edges
@@ -50,25 +57,30 @@ class Mesh:
     centroids: Floats
     diameters: Floats
     boundary_edges: Indices
+    repairs: tuple[str, ...]
     _boundaries: dict[str, Indices]
 
-    def __init__(self, vertices: ArrayLike, cells: Any) -> None:
-        points = checks.checked_vertices(vertices)
-        polygons = Cells.from_lists(cells)
-        checks.check_indices(polygons, len(points))
-        measures = geometry.measure(points, polygons)
-        checks.check_areas(measures)
-        if (measures.areas < 0).any():
-            polygons = polygons.reversed_where(measures.areas < 0)
+    def __init__(self, vertices: ArrayLike, cells: Any, *, seams: Seams = "refuse") -> None:
+        self._adopt(Draft(vertices, cells, seams))
+
+    def _adopt(self, draft: Draft) -> None:
         vars(self).update(
-            vertices=frozen(points),
-            cells=polygons,
-            areas=frozen(np.abs(measures.areas)),
-            centroids=frozen(measures.centroids),
-            diameters=frozen(measures.diameters),
-            boundary_edges=frozen(topology.boundary_edges(polygons, len(points))),
+            vertices=frozen(draft.points),
+            cells=draft.cells,
+            areas=frozen(draft.measures.areas),
+            centroids=frozen(draft.measures.centroids),
+            diameters=frozen(draft.measures.diameters),
+            boundary_edges=frozen(draft.boundary_edges),
+            repairs=tuple(draft.repairs),
             _boundaries={},
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays come out of a pickle writable.
+        for value in (*state.values(), *state["_boundaries"].values()):
+            if isinstance(value, np.ndarray):
+                frozen(value)
+        vars(self).update(state)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Mesh is immutable: build a new one")
@@ -77,6 +89,11 @@ class Mesh:
         return (
             f"<Mesh: {len(self.cells):,} cells, {len(self.vertices):,} vertices, h = {self.h:.3g}>"
         )
+
+    def _repr_html_(self) -> str:
+        from vemqp.mesh.display import as_html
+
+        return as_html(self)
 
     @property
     def h(self) -> float:
@@ -143,3 +160,10 @@ class Mesh:
         from vemqp.plots.mesh import plot_mesh
 
         return plot_mesh(self, ax=ax)
+
+
+def finished(draft: Draft) -> Mesh:
+    """The mesh of a draft, for readers, which need the draft to follow a file's named edges."""
+    mesh = Mesh.__new__(Mesh)
+    mesh._adopt(draft)
+    return mesh

@@ -1,10 +1,12 @@
 """How cells meet along their edges."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from vemqp.arrays import Indices
-from vemqp.errors import MeshError
+from vemqp.arrays import Floats, Indices
 from vemqp.mesh.cells import Cells
+from vemqp.mesh.defect import Defect, place
 
 
 def edge_keys(edges: Indices, vertex_count: int) -> Indices:
@@ -13,31 +15,47 @@ def edge_keys(edges: Indices, vertex_count: int) -> Indices:
     return np.minimum(tails, heads) * vertex_count + np.maximum(tails, heads)
 
 
-def boundary_edges(cells: Cells, vertex_count: int) -> Indices:
-    """The (m, 2) edges that belong to one cell only, with the domain on their left.
+def boundary_corners(points: Floats, cells: Cells) -> Indices:
+    """The corners whose outgoing edge belongs to one cell only.
 
     The cells must be counter-clockwise. Raises `MeshError` if they do not meet in pairs.
     """
     edges = np.column_stack([cells.indices, cells.heads])
-    keys = edge_keys(edges, vertex_count)
+    keys = edge_keys(edges, len(points))
     order = np.argsort(keys, kind="stable")
     shared = np.diff(keys[order]) == 0
+
+    def edge(corner: int) -> str:
+        return "the edge from {} to {}".format(*map(place, points[edges[corner]]))
 
     crowded = np.flatnonzero(shared[:-1] & shared[1:])
     if crowded.size:
         corners = order[crowded[0] : crowded[0] + 3]
-        raise MeshError(
-            f"the edge between vertices {edges[corners[0]].tolist()} is in three or more cells: "
-            f"{cells.owner[corners].tolist()}"
+        raise Defect(
+            edge(corners[0]) + " is in three or more cells: {}, {} and {}", *cells.owner[corners]
         )
     first, second = order[:-1][shared], order[1:][shared]
     folded = np.flatnonzero(edges[first, 0] == edges[second, 0])
     if folded.size:
         one, other = first[folded[0]], second[folded[0]]
-        raise MeshError(
-            f"cells {cells.owner[one]} and {cells.owner[other]} overlap: both lie on the same side "
-            f"of the edge between vertices {edges[one].tolist()}"
+        raise Defect(
+            "cells {} and {} overlap: both lie on the same side of " + edge(one),
+            *cells.owner[[one, other]],
         )
     alone = np.ones(len(edges), dtype=bool)
     alone[first] = alone[second] = False
-    return edges[alone]
+    return np.flatnonzero(alone)
+
+
+def first_linked(a: Indices, b: Indices, count: int) -> Indices:
+    """For each of `count` vertices, the first one that the links (a, b) connect it to."""
+    links = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(count, count))
+    _, cluster = connected_components(links, directed=False)
+    return np.unique(cluster, return_index=True)[1][cluster]
+
+
+def components_and_holes(cells: Cells, vertex_count: int, boundary_count: int) -> tuple[int, int]:
+    """The numbers of connected parts and of holes in them, by Euler's formula."""
+    components = len(np.unique(first_linked(cells.indices, cells.heads, vertex_count)))
+    edge_count = (len(cells.indices) + boundary_count) // 2
+    return components, components - (vertex_count - edge_count + len(cells))

@@ -30,11 +30,17 @@ def mesh_on_box(unit_points: Floats, cells: Any, box: Box) -> Mesh:
     low, high = box_corners(box)
     # low + (high - low) can miss high by a rounding error.
     mesh = Mesh(np.where(unit_points == 1, high, low + unit_points * (high - low)), cells)
-    sides = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
-    ends = unit_points[mesh.boundary_edges]
+    return with_sides_named(mesh, box)
+
+
+def with_sides_named(mesh: Mesh, box: Box) -> Mesh:
+    """Name the sides of a mesh whose boundary lies exactly on `box`."""
+    low, high = box_corners(box)
+    sides = {"left": (0, low), "right": (0, high), "bottom": (1, low), "top": (1, high)}
+    ends = mesh.vertices[mesh.boundary_edges]
     return mesh.with_boundaries(
         {
-            name: mesh.boundary_edges[(ends[..., axis] == level).all(axis=1)]
-            for name, (axis, level) in sides.items()
+            name: mesh.boundary_edges[(ends[..., axis] == corner[axis]).all(axis=1)]
+            for name, (axis, corner) in sides.items()
         }
     )

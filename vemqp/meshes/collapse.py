@@ -1,12 +1,11 @@
 """Removal of the tiny edges that Voronoi diagrams have."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from vemqp.arrays import Floats, Indices
 from vemqp.mesh import Cells
 from vemqp.mesh.geometry import measure
+from vemqp.mesh.topology import first_linked
 
 _SHORT = 0.1  # of the width of the cells at the edge
 _ROUNDS = 4
@@ -42,7 +41,11 @@ def collapse_short_edges(points: Floats, cells: Cells, sides: Indices) -> tuple[
         merged = np.arange(len(points))
         merged[b] = a
         cells = cells.renumbered(merged)
+    return in_order_of_use(points, cells)
 
+
+def in_order_of_use(points: Floats, cells: Cells) -> tuple[Floats, Cells]:
+    """Number the points as the cells first list them, and drop the others."""
     used, first_use = np.unique(cells.indices, return_index=True)
     used = used[np.argsort(first_use)]
     new_number = np.empty(len(points), dtype=np.intp)
@@ -54,9 +57,7 @@ def _coincident(points: Floats, cells: Cells, widths: Floats) -> Indices:
     """For each point, the first of those that equal it up to rounding."""
     a, b = cells.indices, cells.heads
     same = np.linalg.norm(points[a] - points[b], axis=1) < 1e-6 * widths[a]
-    links = sparse.coo_array((np.ones(same.sum()), (a[same], b[same])), shape=(len(points),) * 2)
-    _, cluster = connected_components(links, directed=False)
-    return np.unique(cluster, return_index=True)[1][cluster]
+    return first_linked(a[same], b[same], len(points))
 
 
 def _disjoint(a: Indices, b: Indices, count: int) -> tuple[Indices, Indices]:

@@ -1,0 +1,66 @@
+"""The Shapely polygon that a generator fills, and the density of cells in it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from vemqp.arrays import Floats
+from vemqp.errors import MeshError
+
+Density = Callable[[Floats, Floats], ArrayLike]
+
+
+class Domain:
+    """A valid polygon, which may have holes or several parts."""
+
+    def __init__(self, shape: Any, density: Density | None) -> None:
+        if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
+            raise MeshError(f"domain must be a Shapely polygon, not a {type(shape).__name__}")
+        if shape.is_empty:
+            raise MeshError("the domain is empty")
+        if not shape.is_valid:
+            raise MeshError(f"the domain is not a valid polygon: {shapely.is_valid_reason(shape)}")
+        if density is not None and not callable(density):
+            raise MeshError(f"density must be a function of x and y, not {density!r}")
+        # This makes a copy, so that preparing it leaves the caller's alone.
+        self.shape = shapely.force_2d(shape)
+        self.outline = self.shape.boundary
+        shapely.prepare([self.shape, self.outline])
+        self.corners = shapely.get_coordinates(self.outline)
+        self.low = self.corners.min(axis=0)
+        self.extent = float(np.ptp(self.corners, axis=0).max())
+        self.is_graded = density is not None
+        self._density = density
+
+    def contains(self, points: Floats) -> np.ndarray:
+        """Which of the (n, 2) points are strictly inside."""
+        return shapely.contains_xy(self.shape, *points.T)
+
+    def density(self, points: Floats) -> Floats:
+        """The wanted cells per unit area at the (n, 2) points, up to a factor."""
+        if self._density is None or not len(points):
+            return np.ones(len(points))
+        try:
+            values = np.asarray(self._density(*points.T.copy()), dtype=float)
+            values = np.broadcast_to(values, len(points))
+        except (TypeError, ValueError) as error:
+            raise MeshError(
+                f"density must take arrays x and y and return one number per point: {error}"
+            ) from error
+        bad = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
+        if bad.size:
+            x, y = points[bad[0]]
+            raise MeshError(
+                f"density must be positive and finite, but is {values[bad[0]]} at ({x:g}, {y:g})"
+            )
+        return values
+
+
+def triangles_of(polygons: Any) -> tuple[Floats, np.ndarray]:
+    """(m, 3, 2) triangles that tile Shapely polygons, and the polygon of each."""
+    collections = shapely.constrained_delaunay_triangles(polygons)
+    triangles, owner = shapely.get_parts(collections, return_index=True)
+    return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3], owner
