@@ -1,0 +1,36 @@
+"""Integrals over boundary edges, where the virtual functions are plainly linear."""
+
+import numpy as np
+from scipy import sparse
+
+from vemqp.arrays import Floats, Indices
+from vemqp.mesh import Mesh
+
+# The two end points' basis functions at the two Gauss points.
+_BASIS = 0.5 + np.array([[1, -1], [-1, 1]]) / (2 * np.sqrt(3))
+
+
+class EdgeRule:
+    """The two-point Gauss rule on some edges. Data is given by its values at `points`."""
+
+    def __init__(self, mesh: Mesh, edges: Indices) -> None:
+        ends = mesh.vertices[edges]
+        self.points = (ends[:, :1] + _BASIS[:, 1:] * (ends[:, 1:] - ends[:, :1])).reshape(-1, 2)
+        self._weights = np.repeat(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) / 2, 2)
+        count = len(self.points)
+        self._trace = sparse.csr_array(
+            (
+                np.tile(_BASIS.ravel(), len(edges)),
+                np.repeat(edges, 2, axis=0).ravel().astype(np.int32),
+                2 * np.arange(count + 1, dtype=np.int32),
+            ),
+            shape=(count, len(mesh.vertices)),
+        )
+
+    def load(self, g: Floats) -> Floats:
+        """∮ g φ_i."""
+        return self._trace.T @ (self._weights * g)
+
+    def mass(self, alpha: Floats) -> sparse.csr_array:
+        """∮ α φ_i φ_j."""
+        return (self._trace.T @ sparse.diags_array(self._weights * alpha) @ self._trace).tocsr()
