@@ -1,0 +1,30 @@
+"""Clarabel through cvxpy. An interior-point method takes no warm start."""
+
+import numpy as np
+
+from vemqp.arrays import Floats
+from vemqp.qp.backends.compiled_model import CompiledModel
+from vemqp.qp.backends.named import NamedBackend
+from vemqp.qp.backends.protocol import Answer, Solve
+from vemqp.qp.box import BoxQP
+
+
+class Clarabel(NamedBackend):
+    def setup(self, qp: BoxQP) -> Solve:
+        model = CompiledModel(qp, "CLARABEL")
+
+        def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
+            # Where gap and force both vanish, each falls only as the root of the duality gap.
+            settings = {
+                "tol_gap_abs": tol**2,
+                "tol_gap_rel": max(tol**2, 1e-15),
+                "tol_feas": tol / 100,
+                "static_regularization_constant": 1e-12,
+            }
+            result = model.solve(qp, settings | self.settings, reuse=False)
+            # Stalling at the limit of rounding is no failure: the certificate decides.
+            converged = str(result.status) not in ("MaxIterations", "MaxTime")
+            details = {"solver_time": result.solve_time}
+            return Answer(np.array(result.x), result.iterations, converged, details)
+
+        return solve

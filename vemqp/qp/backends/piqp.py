@@ -1,0 +1,29 @@
+"""PIQP through cvxpy. It keeps its symbolic factorisation, but takes no warm start."""
+
+import numpy as np
+
+from vemqp.arrays import Floats
+from vemqp.qp.backends.compiled_model import CompiledModel
+from vemqp.qp.backends.named import NamedBackend
+from vemqp.qp.backends.protocol import Answer, Solve
+from vemqp.qp.box import BoxQP
+
+
+class Piqp(NamedBackend):
+    def setup(self, qp: BoxQP) -> Solve:
+        model = CompiledModel(qp, "PIQP")
+
+        def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
+            # Where gap and force both vanish, each falls only as the root of the duality gap.
+            settings = {
+                "eps_abs": max(tol / 1e4, 1e-14),
+                "eps_rel": 0.0,
+                "eps_duality_gap_abs": tol**2,
+                "eps_duality_gap_rel": max(tol**2, 1e-14),
+                "max_iter": 60,
+            }
+            result = model.solve(qp, settings | self.settings)
+            # A gap at the limit of rounding may use up the iterations: the certificate decides.
+            return Answer(np.array(result.x), result.info.iter)
+
+        return solve
