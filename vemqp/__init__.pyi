@@ -1,8 +1,33 @@
+from . import gallery as gallery
 from . import meshes as meshes
 from .errors import MeshError as MeshError
 from .errors import ProblemError as ProblemError
 from .errors import SolverError as SolverError
 from .errors import VemqpError as VemqpError
+from .files.meshes import read_mesh as read_mesh
+from .files.meshes import write_mesh as write_mesh
+from .files.qp import load_qp as load_qp
+from .files.solution import load_solution as load_solution
 from .mesh import Mesh as Mesh
+from .problem import Dirichlet as Dirichlet
+from .problem import Neumann as Neumann
+from .problem import Problem as Problem
+from .problem import Robin as Robin
+from .qp import Answer as Answer
+from .qp import Backend as Backend
+from .qp import BoxQP as BoxQP
+from .qp import Certificate as Certificate
+from .qp import QPResult as QPResult
+from .qp import available_backends as available_backends
+from .qp import get_backend as get_backend
+from .qp import solve_qp as solve_qp
+from .solution import Solution as Solution
+from .solution import solve as solve
+from .stepping import Step as Step
+from .stepping import march as march
+from .stepping import step_qp as step_qp
+from .studies.convergence import convergence_study as convergence_study
+from .studies.cross_validation import cross_validate as cross_validate
+from .vem import Space as Space
 
 __version__: str

@@ -1,0 +1,66 @@
+"""Ready-made problems. Each is stated once, in the script of the same name in ``scenarios/``."""
+
+from pathlib import Path
+
+from vemqp.gallery.script import Script, load_script
+from vemqp.problem import Problem
+
+__all__ = [
+    "american_put",
+    "dam",
+    "journal_bearing",
+    "melting",
+    "membrane",
+    "oscillating_circle",
+    "oxygen_diffusion",
+    "torsion",
+]
+NAMES = [name.replace("_", "-") for name in __all__]
+
+
+def script(name: str) -> Script:
+    """The problem called `name`, with the mesh and steps that reach its reference values."""
+    here = Path(__file__).parent
+    # A wheel carries the scripts inside the package; a checkout has them at its top.
+    folder = here / "scenarios" if (here / "scenarios").is_dir() else here.parents[1] / "scenarios"
+    return load_script(folder / f"{name.replace('-', '_')}.py")
+
+
+def oscillating_circle() -> Problem:
+    """The paper's test: a contact disc that orbits and breathes, on (−1, 1)²."""
+    return script("oscillating_circle").problem
+
+
+def melting() -> Problem:
+    """One-phase Stefan problem: ice melts from a warm wall, on (0, 1.5) × (0, 0.25)."""
+    return script("melting").problem
+
+
+def oxygen_diffusion() -> Problem:
+    """Crank and Gupta's problem: sealed tissue uses up its oxygen, on (0, 1) × (0, 0.2)."""
+    return script("oxygen_diffusion").problem
+
+
+def american_put() -> Problem:
+    """An American put on the geometric mean of two assets, in log prices on (3.1, 6.1)²."""
+    return script("american_put").problem
+
+
+def membrane() -> Problem:
+    """A membrane stretched over a ball (steady), on (−2, 2)²."""
+    return script("membrane").problem
+
+
+def torsion() -> Problem:
+    """Elastic-plastic torsion of a square bar (steady), on (0, 1)²."""
+    return script("torsion").problem
+
+
+def journal_bearing() -> Problem:
+    """Oil pressure and cavitation in a journal bearing (steady), on (0, 2π) × (0, 20)."""
+    return script("journal_bearing").problem
+
+
+def dam() -> Problem:
+    """Seepage through a rectangular dam (steady), on (0, 16) × (0, 24)."""
+    return script("dam").problem

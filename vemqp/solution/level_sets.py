@@ -1,0 +1,45 @@
+"""Where a function that is linear on each triangle is zero, and where it is negative."""
+
+import numpy as np
+
+from vemqp.arrays import Floats, Indices
+from vemqp.mesh.triangulation import Triangulation
+
+
+def zero_lines(pieces: Triangulation, level: Floats) -> list[Floats]:
+    """The zero contour, as polylines."""
+    import shapely
+
+    _, lone, others = _cut_triangles(pieces, level)
+    # Ordering each edge's ends makes its two triangles compute the very same crossing.
+    a, b = np.minimum(lone, others), np.maximum(lone, others)
+    share = (level[a] / (level[a] - level[b]))[..., None]
+    segments = pieces.nodes[a] + share * (pieces.nodes[b] - pieces.nodes[a])
+    if not len(segments):
+        return []
+    merged = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(segments)))
+    return [shapely.get_coordinates(line) for line in shapely.get_parts(merged) if line.length > 0]
+
+
+def negative_area(pieces: Triangulation, level: Floats) -> float:
+    """The area where `level` is negative."""
+    shares = (level[pieces.triangles] < 0).all(axis=1).astype(float)
+    cut, lone, others = _cut_triangles(pieces, level)
+    tip = (level[lone] / (level[lone] - level[others])).prod(axis=1)
+    shares[cut] = np.where(level[lone[:, 0]] < 0, tip, 1 - tip)
+    return float(shares @ pieces.areas)
+
+
+def length(line: Floats) -> float:
+    """Of a polyline."""
+    return float(np.linalg.norm(np.diff(line, axis=0), axis=1).sum())
+
+
+def _cut_triangles(pieces: Triangulation, level: Floats) -> tuple[Indices, Indices, Indices]:
+    """The triangles with both signs: their numbers, the node alone in its sign, the other two."""
+    negative = level[pieces.triangles] < 0
+    count = negative.sum(axis=1)
+    cut = np.flatnonzero(count % 3)
+    position = (negative[cut] == (count[cut, None] == 1)).argmax(axis=1)
+    nodes = pieces.triangles[cut[:, None], (position[:, None] + np.arange(3)) % 3]
+    return cut, nodes[:, :1], nodes[:, 1:]

@@ -1,0 +1,61 @@
+"""Running a problem step by step."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from numpy.typing import ArrayLike
+
+from vemqp.arguments import positive_integer
+from vemqp.errors import ProblemError
+from vemqp.mesh import Mesh
+from vemqp.problem import Problem
+from vemqp.qp import DEFAULT_TOL, Backend, BoxQP, QPSolver
+from vemqp.stepping.run import Run
+from vemqp.stepping.step import Step
+
+
+def march(
+    problem: Problem,
+    mesh: Mesh,
+    *,
+    steps: int | None = None,
+    times: ArrayLike | None = None,
+    scheme: str = "euler",
+    backend: str | Backend = "osqp",
+    tol: float = DEFAULT_TOL,
+    warm_start: bool = True,
+    progress: bool = False,
+) -> Iterator[Step]:
+    """Yield each computed step, in constant memory. The options are those of `solve`.
+
+    >>> from vemqp import Neumann, meshes
+    >>> drain = Problem(initial=1, source=-1, boundary=Neumann(0), final_time=2)
+    >>> [round(float(step.values.max()), 6) for step in march(drain, meshes.squares(2), steps=4)]
+    [0.5, 0.0, 0.0, 0.0]
+    """
+    solver = QPSolver(backend, tol)
+    run = Run(problem, mesh, steps=steps, times=times, scheme=scheme)
+    return run.steps(solver, warm_start=warm_start, progress=progress)
+
+
+def step_qp(
+    problem: Problem,
+    mesh: Mesh,
+    *,
+    steps: int | None = None,
+    step: int = 1,
+    times: ArrayLike | None = None,
+    scheme: str = "euler",
+    backend: str | Backend = "active-set",
+) -> BoxQP:
+    """The QP of step number `step`, counted from 1. `backend` solves the steps before it.
+
+    Its unknowns are the vertices without Dirichlet data, in the mesh's order.
+    """
+    earlier = positive_integer("step", step) - 1
+    run = Run(problem, mesh, steps=steps, times=times, scheme=scheme)
+    if step > run.grid.steps:
+        raise ProblemError(f"step {step} is out of range: the run has steps 1 to {run.grid.steps}")
+    for _ in islice(run.steps(QPSolver(backend)), earlier):
+        pass
+    return run.state().qp

@@ -1,0 +1,118 @@
+"""The time loop."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vemqp.arrays import Floats, frozen
+from vemqp.errors import ProblemError, SolverError
+from vemqp.mesh import Mesh
+from vemqp.problem import Problem
+from vemqp.progress import with_progress
+from vemqp.qp import BoxQP, QPResult, QPSolver
+from vemqp.stepping.discretisation import Discretisation
+from vemqp.stepping.schemes import SCHEMES, backward_euler, extrapolate
+from vemqp.stepping.step import Step
+from vemqp.stepping.system import System
+from vemqp.stepping.times import TimeGrid
+
+_REMEMBERED = 3  # steps, for the scheme and the warm start
+
+
+class Pending(NamedTuple):
+    """A step that is stated but not yet solved."""
+
+    qp: BoxQP
+    start: Floats | None
+    fixed_values: Floats
+    system: System
+
+
+class Run:
+    """A problem on its way through time: `state` the next step, solve it, `accept` the result."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        mesh: Mesh,
+        *,
+        steps: int | None = None,
+        times: ArrayLike | None = None,
+        scheme: str = "euler",
+    ) -> None:
+        if scheme not in SCHEMES:
+            raise ProblemError(f"unknown scheme {scheme!r}; choose from {', '.join(SCHEMES)}")
+        if not isinstance(problem, Problem):
+            raise ProblemError(f"problem must be a vemqp.Problem, not {type(problem).__name__}")
+        self.grid = TimeGrid(problem.final_time, steps, times)
+        self.problem, self.mesh, self.scheme = problem, mesh, scheme
+        self.discrete = Discretisation(problem, mesh)
+        self.discrete.check_ahead(self.grid.spread(5))
+        self.done = 0
+        self.past: deque[Floats] = deque([self.discrete.initial], maxlen=_REMEMBERED)
+        proved = not problem.steady and SCHEMES[scheme] is backward_euler
+        self.error_bound: float | None = 0.0 if proved else None
+        self._capacity: Floats | None = None
+        self._areas = self.discrete.space.vertex_areas[self.discrete.boundary.free]
+
+    def steps(
+        self, solver: QPSolver, *, warm_start: bool = True, progress: bool = False
+    ) -> Iterator[Step]:
+        """Solve and yield the remaining steps."""
+        for n in with_progress(range(self.done + 1, self.grid.steps + 1), "step", progress):
+            pending = self.state()
+            try:
+                result = solver.solve(pending.qp, pending.start if warm_start else None)
+            except SolverError as error:
+                error.step = n
+                error.args = (
+                    f"step {n} of {self.grid.steps} (t = {self.grid.time(n):g}): {error}",
+                )
+                raise
+            yield self.accept(pending, result)
+
+    def state(self) -> Pending:
+        """The next step's QP, and a start for it."""
+        n, past, discrete = self.done + 1, list(self.past), self.discrete
+        t = self.grid.time(n)
+        tau, history = (
+            (None, past[-1]) if self.problem.steady else SCHEMES[self.scheme](self.grid, n, past)
+        )
+        qp, fixed_values = discrete.qp(t, tau, history)
+        guess = extrapolate(self.grid, n, past)[discrete.boundary.free]
+        # All zeros say nothing about the size of the answer.
+        return Pending(qp, guess if guess.any() else None, fixed_values, discrete.system(t, tau))
+
+    def accept(self, pending: Pending, result: QPResult) -> Step:
+        """Move on by one step."""
+        boundary, t = self.discrete.boundary, self.grid.time(self.done + 1)
+        values, multipliers = np.zeros((2, len(self.mesh.vertices)))
+        values[boundary.fixed], values[boundary.free] = pending.fixed_values, result.z
+        multipliers[boundary.free] = result.multiplier / ((pending.system.tau or 1) * self._areas)
+        self._add_to_bound(pending.system, result.certificate.error_bound)
+        self.past.append(frozen(values))
+        self.done += 1
+        lower, upper = self.discrete.obstacles.at(t)
+        return Step(
+            self.done, t, values, multipliers, lower, upper, self.error_bound, pending.qp, result
+        )
+
+    def restore(self, done: int, past: Sequence[Floats], error_bound: float | None) -> None:
+        """Go on from a saved state."""
+        self.done, self.error_bound = done, error_bound
+        self.past = deque(past, maxlen=_REMEMBERED)
+        self._capacity = self.discrete.coefficients.at(self.grid.time(done)).capacity
+
+    def _add_to_bound(self, system: System, step_bound: float | None) -> None:
+        """With Q ≥ θM, a step multiplies distances in the M-norm by at most 1/θ."""
+        if self.error_bound is None or step_bound is None:
+            self.error_bound = None
+            return
+        capacity, inherited = system.operators.means.capacity, self.error_bound
+        if self._capacity is not None and self._capacity is not capacity:  # the norm has changed
+            inherited *= np.sqrt((capacity / self._capacity).max())
+        self._capacity = capacity
+        self.error_bound = float(inherited / system.theta + step_bound / np.sqrt(system.theta))

@@ -1,0 +1,43 @@
+"""One computed time step."""
+
+from dataclasses import dataclass, field
+
+from vemqp.arrays import Floats, Mask
+from vemqp.qp import BoxQP, Certificate, QPResult
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The state after step number `index`, counted from 1.
+
+    Attributes
+    ----------
+    values, lower, upper
+        The solution and the obstacles at every vertex.
+    multipliers
+        The obstacles' force per unit area at every vertex, in the units of the source.
+    error_bound
+        As `Solution.error_bound`, for the run so far.
+    qp, result
+        The step's QP over the vertices without Dirichlet data, and the backend's work on it.
+    """
+
+    index: int
+    time: float
+    values: Floats = field(repr=False)
+    multipliers: Floats = field(repr=False)
+    lower: Floats = field(repr=False)
+    upper: Floats = field(repr=False)
+    error_bound: float | None
+    qp: BoxQP = field(repr=False)
+    result: QPResult
+
+    @property
+    def certificate(self) -> Certificate:
+        """The check of this step's QP."""
+        return self.result.certificate
+
+    @property
+    def contact(self) -> Mask:
+        """The vertices where the solution touches an obstacle."""
+        return (self.values == self.lower) | (self.values == self.upper)
