@@ -1,0 +1,1 @@
+"""Reading and writing: meshes, QPs, solutions and checkpoints."""

@@ -1,0 +1,80 @@
+"""Gmsh's formats 2.2 and 4.1, as text or binary."""
+
+import re
+
+from vemqp.errors import MeshError
+from vemqp.files.decoding import plain
+from vemqp.files.meshes import gmsh2, gmsh4
+from vemqp.files.meshes.binary import Binary
+from vemqp.files.meshes.contents import Contents
+from vemqp.files.meshes.gmsh_elements import assemble
+from vemqp.files.meshes.text import Text, without_comments
+
+_SECTIONS = (
+    "$comments",
+    "$physicalnames",
+    "$entities",
+    "$partitionedentities",
+    "$parametricnodes",
+    "$nodes",
+    "$elements",
+)
+
+
+def read(data: bytes) -> Contents:
+    """Read the triangles and quadrilaterals, and the physical groups of lines."""
+    cursor, old, size = _open(data)
+    names: dict[int, str] = {}
+    groups: dict[int, list[int]] = {}
+    nodes = blocks = None
+    while section := cursor.seek(_SECTIONS):
+        if isinstance(cursor, Binary):
+            cursor.line()
+        if section == "$physicalnames":
+            names = _curve_names(cursor)
+        elif section.endswith("entities"):
+            groups |= gmsh4.curve_groups(cursor, size, partitioned=section != "$entities")
+        elif section == "$parametricnodes":
+            raise MeshError("parametric nodes need format 4.1, or Mesh.SaveParametric = 0")
+        elif section == "$nodes":
+            nodes = gmsh2.nodes(cursor) if old else gmsh4.nodes(cursor, size)
+            cursor.end_of_numbers("nodes")
+        elif section == "$elements":
+            blocks = gmsh2.elements(cursor) if old else gmsh4.elements(cursor, size, groups)
+            cursor.end_of_numbers("elements")
+        if cursor.seek(("$end" + section[1:],)) is None:
+            raise cursor.error(f"the file is truncated: its {section[1:]} section has no end")
+    if nodes is None or blocks is None:
+        raise MeshError("the file is truncated or holds no mesh: it needs $Nodes and $Elements")
+    return assemble(*nodes, blocks, names, is_text=isinstance(cursor, Text))
+
+
+def _open(data: bytes) -> tuple[Text | Binary, bool, str]:
+    """A cursor, whether the version is 2, and the binary type of version 4's counts."""
+    pattern = rb"\$MeshFormat\s+(\S+) 1 ([48])\r?\n(\x01\0\0\0|\0\0\0\x01)"
+    cursor: Text | Binary
+    if binary := re.search(pattern, data[:4096]):
+        cursor = Binary(data, "<" if binary[3][0] else ">", binary.end())
+        version, size = binary[1].decode(errors="replace"), "u" + binary[2].decode()
+    else:
+        cursor = Text(without_comments(plain(data)))
+        if cursor.seek(("$meshformat",)) is None:
+            raise MeshError("it has no $MeshFormat section, so it is not Gmsh's format 2.2 or 4.1")
+        version, size = f"{cursor.floats(1, 'the version')[0]:g}", ""
+    if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
+        raise MeshError(f"Gmsh's format {version!r} is not supported: save it as 4.1 or 2.2")
+    return cursor, version.startswith("2"), size
+
+
+def _curve_names(cursor: Text | Binary) -> dict[int, str]:
+    names = {}
+    for _ in range(gmsh2.count_line(cursor, "physical names")):
+        start, line = cursor.position, cursor.line()
+        found = re.fullmatch(r'([0-3])\s+([0-9]{1,30})\s+"?(.*?)"?', line)
+        if found is None:
+            raise cursor.error(
+                f"expected a dimension, a tag and a name, found {line[:60]!r}", start
+            )
+        if found[1] == "1" and found[3]:
+            names[int(found[2])] = found[3]
+    return names
