@@ -1,0 +1,43 @@
+"""The ``vemqp`` command. Its modules import NumPy and the rest only inside their functions."""
+
+import os
+from typing import Any
+
+import click
+
+from vemqp import __version__
+from vemqp.cli.compare import compare
+from vemqp.cli.converge import converge
+from vemqp.cli.export import export
+from vemqp.cli.listings import backends, list_problems
+from vemqp.cli.mesh import mesh
+from vemqp.cli.run import run
+from vemqp.errors import VemqpError
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        os.environ["MPLBACKEND"] = "Agg"  # pictures go to files
+        try:
+            return super().invoke(ctx)
+        except VemqpError as error:
+            raise click.ClickException(str(error)) from error
+        except MemoryError as error:
+            raise click.ClickException("out of memory; try a coarser mesh") from error
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(
+    cls=_Commands,
+    commands=[run, converge, compare, export, mesh, list_problems, backends],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="vemqp")
+def main() -> None:
+    """Solve obstacle problems on polygonal meshes, with one certified QP per time step.
+
+    Start with: vemqp run oscillating-circle
+    """

@@ -1,0 +1,59 @@
+"""The quantities of a solution that pictures can show."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from vemqp.arrays import Floats, largest
+from vemqp.errors import ProblemError
+from vemqp.solution import Solution
+
+
+class Quantity(NamedTuple):
+    label: str
+    colours: str  # a matplotlib colour map
+    signed: bool
+    at: Callable[[int], Floats]  # vertex values in a frame
+
+    def limits(self, frames: list[int]) -> tuple[float, float]:
+        """One colour range for all of `frames`."""
+        ends = np.array([(values.min(), values.max()) for values in map(self.at, frames)])
+        low, high = (-largest(ends), largest(ends)) if self.signed else (ends.min(), ends.max())
+        return (
+            (float(low), float(high)) if low < high else (low - self.signed, low + (abs(low) or 1))
+        )
+
+
+def quantities(solution: Solution) -> dict[str, Quantity]:
+    """Those that `solution` has, by name."""
+    u, exact = solution.values, solution.exact
+
+    def gap(n: int) -> Floats:
+        nearest = np.minimum(u[n] - solution.lower[n], solution.upper[n] - u[n])
+        return np.where(np.isfinite(nearest), nearest, largest(nearest[np.isfinite(nearest)]))
+
+    found = {
+        "solution": Quantity("solution", "viridis", False, lambda n: u[n]),
+        "gap": Quantity("gap to the obstacle", "viridis", False, gap),
+        "multiplier": Quantity("multiplier", "RdBu_r", True, lambda n: solution.multipliers[n]),
+        "contact": Quantity("contact set", "Blues", False, lambda n: 1.0 * solution.contact[n]),
+    }
+    if exact is not None:
+        found["error"] = Quantity("error", "RdBu_r", True, lambda n: u[n] - exact[n])
+    return found
+
+
+def quantity(solution: Solution, name: str) -> Quantity:
+    """The quantity called `name`."""
+    found = quantities(solution)
+    if name not in found:
+        cause = " (it needs a Problem with exact=)" if name == "error" else ""
+        raise ProblemError(f"no field {name!r}{cause}; choose from {', '.join(found)}")
+    return found[name]
+
+
+def spread_frames(solution: Solution, most: int) -> list[int]:
+    """Up to `most` frames, evenly spread, with the first and the last."""
+    count = len(solution.times)
+    return np.linspace(0, count - 1, min(most, count)).round().astype(int).tolist()

@@ -1,0 +1,1 @@
+"""Studies made of many runs: convergence, and the comparison of backends."""
