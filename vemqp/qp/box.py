@@ -40,6 +40,9 @@ class BoxQP:
     (-1.0, 0.0)
     """
 
+    # In the scaled QP that a backend gets: the factor by which each unknown was multiplied.
+    scale: Floats | None = None
+
     def __init__(
         self,
         hessian: Any,

@@ -16,6 +16,7 @@ class Scaling:
         rows = np.repeat(self.root, np.diff(Q.indptr))
         entries = Q.data / (rows * self.root[Q.indices])
         self._template = BoxQP.unchecked(sparse.csr_array((entries, Q.indices, Q.indptr), Q.shape))
+        self._template.scale = self.root
 
     def unit(self, guess: Floats, data_size: float) -> float:
         """The unit in which an answer near `guess` has size 1."""

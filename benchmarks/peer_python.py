@@ -1,0 +1,111 @@
+"""vemqp's backends, and PIQP called directly, on a stored QP sequence. contest.py runs this."""
+
+import json
+import sys
+from time import perf_counter
+
+import numpy as np
+from scipy import sparse
+
+import vemqp
+from vemqp.qp import DEFAULT_TOL, QPSolver
+
+OSQP_DEFAULT_RHO = {"rho": 0.1, "adaptive_rho": True}
+BACKENDS = {
+    "multigrid": ("multigrid", {"threads": 1}),
+    "multigrid-2": ("multigrid", {"threads": 2}),
+    "osqp-default": ("osqp-direct", OSQP_DEFAULT_RHO),
+    "osqp-tuned": ("osqp-direct", {}),
+}
+# A peer is timed at the loosest of these that reaches the target.
+LADDER = [10.0**-k for k in range(5, 15)]
+
+
+def through_vemqp(name):
+    backend = vemqp.get_backend(BACKENDS[name][0], **BACKENDS[name][1])
+    solver = QPSolver(backend)
+
+    def solve(qp, start, tol):
+        solver.tol = tol
+        result = solver.try_solve(qp, start)
+        return result.z, result.setup_time, result.solve_time, result.iterations
+
+    return solve
+
+
+def through_piqp():
+    """Unlike cvxpy, this passes the bounds as bounds."""
+    import piqp
+
+    solver, scaled = piqp.SparseSolver(), {}
+
+    def solve(qp, start, tol):
+        root = np.sqrt(qp.hessian.diagonal())
+        solver.settings.eps_abs, solver.settings.eps_rel = tol, 0
+        solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = tol, 0
+        solver.settings.max_iter = 60
+        vectors = {"c": -qp.linear / root, "x_l": qp.lower * root, "x_u": qp.upper * root}
+        began = perf_counter()
+        if not scaled:
+            D = sparse.diags_array(1 / root)
+            scaled["P"] = sparse.csc_matrix(D @ qp.hessian @ D)
+            solver.setup(**scaled, **vectors)
+        ready = perf_counter()
+        solver.update(**vectors)
+        solver.solve()
+        return (
+            solver.result.x / root,
+            ready - began,
+            perf_counter() - ready,
+            solver.result.info.iter,
+        )
+
+    return solve
+
+
+def main(path, name, target, limit):
+    data = dict(np.load(path))
+    template = vemqp.BoxQP.unchecked(
+        sparse.csr_array((data["entries"], data["indices"], data["indptr"]))
+    )
+    steady = len(data["answer"]) == 1
+
+    def run(tol, give_up):
+        """Seconds, error and iterations by step. Set-up counts only if there is one step."""
+        solve, rows = through_piqp() if name == "piqp" else through_vemqp(name), []
+        for n in [0] if steady else [-1, *range(len(data["answer"]))]:
+            # Step −1 is a rehearsal, in which OSQP finds its ρ and the multigrid its contact set.
+            part = {key: data[key][max(n, 0)] for key in ("linear", "lower", "upper", "answer")}
+            qp = template.with_data(part["linear"], part["lower"], part["upper"])
+            if n < 0:
+                qp = template.with_data(data["linear_before"], part["lower"], part["upper"])
+                solve(qp, data["start_before"], tol)
+                continue
+            z, setup, seconds, iterations = solve(qp, data["start"][n], tol)
+            error = np.abs(z - part["answer"]).max() / np.abs(part["answer"]).max()
+            rows.append((seconds + setup * steady, error, iterations))
+            if seconds > limit or (give_up and error > target):
+                break
+        return np.array(rows)
+
+    ours = name.startswith("multigrid")
+    if ours:  # load the compiled kernels
+        vemqp.solve(vemqp.gallery.torsion(), vemqp.meshes.squares(20), backend="multigrid")
+    for tol in [DEFAULT_TOL] if ours else LADDER:
+        rows = run(tol, give_up=not ours)
+        if rows[:, 0].max() > limit:
+            return {"seconds": None}
+        if rows[:, 1].max() <= target:
+            break
+    repeats = [rows] + [run(tol, give_up=not ours) for _ in range(2 * int(rows[0, 0] < 1))]
+    seconds, errors, iterations = np.array(repeats).T
+    return {
+        "seconds": seconds.min(axis=1).mean(),
+        "error": errors.max(),
+        "iterations": iterations.mean(),
+        "settings": f"tol={tol:g}",
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(main(sys.argv[1], sys.argv[2], float(sys.argv[3]), float(sys.argv[4]))))

@@ -1,0 +1,125 @@
+"""A feasible point with its force, and the moves that lower its energy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vemqp.arrays import Floats, Mask
+from vemqp.qp.backends.multigrid.rows import Split, Vector, compiled, row_times
+
+# Any factor below 2 lowers the energy.
+_OVERSHOOT = 1.4
+
+
+class Iterate(NamedTuple):
+    """Vectors in the kernels' order. Q has a unit diagonal, so a force is also a move."""
+
+    lower: Floats
+    upper: Floats
+    z: Floats
+    force: Floats  # b − Qz
+    free: Mask
+
+
+@compiled
+def subtract_product(Q: Split, it: Iterate, first: int, end: int) -> None:
+    """Turn b, stored as the force, into b − Qz."""
+    (L, D, U), z, force = Q, it.z, it.force
+    for i in range(first, end):
+        force[i] -= D[i] * z[i] + row_times(L, i, z) + row_times(U, i, z)
+
+
+@compiled
+def survey(it: Iterate, first: int, end: int) -> tuple[float, float]:
+    """Mark as free the unknowns whose force would not take them to a bound.
+
+    Returns the largest move that one unknown would make alone, and the sum of the squared moves of
+    those whose mark has changed.
+    """
+    (lower, upper, z, force, free), largest, flipped = it, 0.0, 0.0
+    for i in range(first, end):
+        down, up = lower[i] - z[i], upper[i] - z[i]
+        move, is_free = min(max(force[i], down), up), (down < force[i]) & (force[i] < up)
+        largest = max(largest, abs(move))
+        if is_free != free[i]:
+            free[i] = is_free
+            flipped += move * move
+    return largest, flipped
+
+
+@compiled
+def relax(Q: Split, it: Iterate, least_move: float, budget: int) -> int:
+    """Projected Gauss–Seidel on just the unknowns that would move by `least_move` or more.
+
+    A step's error gathers along the free boundary, so this finds the contact set for little work.
+    """
+    lower, upper, z, force, _ = it
+    size = len(z)
+    queue, queued = np.empty(size, dtype=np.uint32), np.zeros(size, dtype=np.bool_)
+    head = tail = waiting = moves = 0
+    for i in range(size):
+        if abs(min(max(force[i], lower[i] - z[i]), upper[i] - z[i])) >= least_move:
+            queue[waiting], queued[i] = i, True
+            waiting += 1
+    tail = waiting % size
+    while waiting and moves < budget:
+        i, head, waiting = queue[head], head + 1 if head + 1 < size else 0, waiting - 1
+        queued[i] = False
+        if abs(min(max(force[i], lower[i] - z[i]), upper[i] - z[i])) < least_move:
+            continue
+        target = min(max(z[i] + _OVERSHOOT * force[i], lower[i]), upper[i])
+        move, z[i] = target - z[i], target
+        force[i] -= Q.D[i] * move
+        moves += 1
+        for starts, columns, entries in (Q.L, Q.U):
+            for k in range(starts[i], starts[i + 1]):
+                j = columns[k]
+                force[j] -= entries[k] * move
+                if not queued[j] and abs(force[j]) >= least_move:
+                    queue[tail], queued[j] = j, True
+                    tail, waiting = tail + 1 if tail + 1 < size else 0, waiting + 1
+    return moves
+
+
+@compiled
+def free_force(it: Iterate, factor: float, out: Vector, first: int, end: int) -> None:
+    force, free = it.force, it.free
+    for i in range(first, end):
+        out[i] = force[i] * factor * free[i]
+
+
+@compiled
+def project(
+    it: Iterate, correction: Vector, length: float, move: Floats, first: int, end: int
+) -> float:
+    """The feasible move nearest to `length` times `correction`; held unknowns go to their bound.
+
+    Returns the most that the bounds took off it.
+    """
+    (lower, upper, z, force, free), cut = it, 0.0
+    for i in range(first, end):
+        wanted = length * correction[i] if free[i] else force[i]
+        move[i] = min(max(wanted, lower[i] - z[i]), upper[i] - z[i])
+        cut = max(cut, abs(wanted - move[i] if free[i] else move[i]))
+    return cut
+
+
+@compiled
+def along(
+    Q: Split, it: Iterate, move: Floats, Q_move: Floats, first: int, end: int
+) -> tuple[float, float]:
+    """The energy at z + t `move` is lower by t·slope − ½t²·curvature. Returns those two."""
+    (L, D, U), force, slope, curvature = Q, it.force, 0.0, 0.0
+    for i in range(first, end):
+        Q_move[i] = D[i] * move[i] + row_times(L, i, move) + row_times(U, i, move)
+        slope += force[i] * move[i]
+        curvature += Q_move[i] * move[i]
+    return slope, curvature
+
+
+@compiled
+def advance(it: Iterate, t: float, move: Floats, Q_move: Floats, first: int, end: int) -> None:
+    lower, upper, z, force, _ = it
+    for i in range(first, end):
+        z[i] = min(max(z[i] + t * move[i], lower[i]), upper[i])
+        force[i] -= t * Q_move[i]

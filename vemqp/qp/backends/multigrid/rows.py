@@ -1,0 +1,73 @@
+"""Sparse matrices in the form that the compiled kernels take."""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+# Only the fused multiply-add is allowed: full fast-math would assume that no bound is infinite.
+compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+Vector = np.ndarray  # in single or double precision
+
+# Rows are padded with zeros to a multiple of this length. Nearly all are then equally long, and the
+# processor predicts where they end, which halves the time of a sweep.
+_GROUP = np.uint64(4)
+
+
+class Rows(NamedTuple):
+    """Padded CSR arrays. Unsigned indices spare numba its test for negative ones."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    entries: Vector
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, precision: DTypeLike) -> "Rows":
+        """A square matrix is padded on its diagonal, and any other in its first column."""
+        lengths, group = np.diff(matrix.indptr), int(_GROUP)
+        padded = -(-lengths // group) * group
+        starts = np.append(0, np.cumsum(padded)).astype(np.uint32)
+        square = matrix.shape[0] == matrix.shape[1]
+        columns = np.repeat(np.arange(len(lengths), dtype=np.uint32) * square, padded)
+        entries = np.zeros(starts[-1], dtype=precision)
+        places = np.repeat(starts[1:] - matrix.indptr[1:], lengths) + np.arange(matrix.nnz)
+        columns[places], entries[places] = matrix.indices, matrix.data
+        return cls(starts, columns, entries)
+
+
+class Split(NamedTuple):
+    """A symmetric matrix as L + diag(D) + U, since most sweeps need only one triangle."""
+
+    L: Rows
+    D: Vector
+    U: Rows
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, precision: DTypeLike) -> "Split":
+        L = sparse.tril(matrix, -1, format="csr")
+        D = matrix.diagonal().astype(precision)
+        # With the columns nearest to the diagonal last, a row can begin before the last has ended.
+        U = L.T.tocsr()[::-1]
+        U = sparse.csr_array((U.data[::-1], U.indices[::-1], U.nnz - U.indptr[::-1]), U.shape)
+        return cls(Rows.of(L, precision), D, Rows.of(U, precision))
+
+    def rounded(self, precision: DTypeLike) -> "Split":
+        """The matrix in another precision, sharing its indices with this one."""
+        L, U = (
+            A._replace(entries=A.entries.astype(precision, copy=False)) for A in (self.L, self.U)
+        )
+        return Split(L, self.D.astype(precision, copy=False), U)
+
+
+@numba.njit(inline="always")
+def row_times(A: Rows, i: Any, x: Vector) -> Any:
+    """(Ax)_i."""
+    total, k = x.dtype.type(0), np.uint64(A.starts[i])
+    while k < A.starts[i + np.uint64(1)]:
+        for j in range(_GROUP):
+            total += A.entries[k + j] * x[A.columns[k + j]]
+        k += _GROUP
+    return total
