@@ -12,7 +12,7 @@ from time import perf_counter
 import numpy as np
 from petsc4py import PETSc
 
-# By default, values within 1e-8 of a bound count as on it, which would keep the target out of reach.
+# By default, values within 1e-8 of a bound count as on it, which puts the target out of reach.
 NEWTON = {"snes_type": "vinewtonrsls", "snes_max_it": 500, "snes_vi_zero_tolerance": 1e-15}
 KRYLOV = {"ksp_type": "cg", "ksp_norm_type": "natural"}
 TOLERANCES = [{"ksp_rtol": rtol} for rtol in (1e-1, 3e-2, 1e-2, 3e-1, 1e-3)]

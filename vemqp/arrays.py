@@ -21,3 +21,9 @@ def frozen(array: _Array) -> _Array:
 def largest(values: Floats) -> float:
     """The max norm, without a temporary array. It is 0 for no values, and NaN if any is."""
     return float(np.maximum(values.max(initial=0), -values.min(initial=0))) + 0.0
+
+
+def clipped(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """As `numpy.clip`, which takes twice as long when the limits are arrays."""
+    result = np.maximum(values, lower)
+    return np.minimum(result, upper, out=result)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, clipped
 from vemqp.errors import ProblemError
 from vemqp.qp import checks
 from vemqp.qp.certificate import Certificate, Certifier
@@ -73,6 +73,10 @@ class BoxQP:
         qp.linear, qp.lower, qp.upper = linear, lower, upper
         return qp
 
+    def centred(self, origin: Floats) -> "BoxQP":
+        """The same QP in terms of z − `origin`."""
+        return self.with_data(-self.gradient(origin), self.lower - origin, self.upper - origin)
+
     def __repr__(self) -> str:
         return f"<BoxQP: {self.size:,} unknowns, {self.hessian.nnz:,} nonzeros>"
 
@@ -83,7 +87,7 @@ class BoxQP:
 
     def clip(self, z: Floats) -> Floats:
         """The nearest point to `z` that satisfies the bounds."""
-        return np.clip(z, self.lower, self.upper)
+        return clipped(z, self.lower, self.upper)
 
     def gradient(self, z: Floats) -> Floats:
         """Qz − b."""
@@ -102,7 +106,9 @@ class BoxQP:
     def certify(self, z: ArrayLike) -> Certificate:
         """Check `z` against the optimality conditions, without a solver."""
         point = self._point(z)
-        return self.certifier.certify(self, point, self.gradient(point))
+        return self.certifier.certify(
+            self, point, self.gradient(point), self.certifier.data_size(self)
+        )
 
     @cached_property
     def certifier(self) -> Certifier:

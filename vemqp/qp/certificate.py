@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from vemqp.arrays import Floats, largest
+from vemqp.arrays import Floats, clipped, largest
 
 if TYPE_CHECKING:
     from vemqp.qp.box import BoxQP
@@ -58,22 +58,22 @@ class Certifier:
         pull = qp.linear * self.inverse_diagonal
         return max(largest(qp.clip(pull)), 1e-6 * largest(pull)) or 1.0
 
-    def certify(self, qp: "BoxQP", z: Floats, g: Floats) -> Certificate:
+    def certify(self, qp: "BoxQP", z: Floats, g: Floats, data_size: float) -> Certificate:
         """The certificate of `z`, whose gradient is `g`."""
         extent = largest(z)
         if not np.isfinite(extent):
             return Certificate(np.inf, np.inf, np.inf, None if self._floor is None else np.inf)
-        size = max(extent, self.data_size(qp))
+        size = max(extent, data_size)
         down, up = qp.lower - z, qp.upper - z  # how far z may move
 
         wanted = -g * self.inverse_diagonal
-        allowed = np.clip(wanted, down, up)
-        held = allowed != wanted
+        allowed = clipped(wanted, down, up)
+        to_bound = allowed * (allowed != wanted)
         violation = max(down.max(initial=0), -up.min(initial=0))
         return Certificate(
             feasibility=float(violation / size),
-            complementarity=largest(allowed * held) / size,
-            stationarity=largest(allowed * ~held) / size,
+            complementarity=largest(to_bound) / size,
+            stationarity=largest(allowed - to_bound) / size,
             error_bound=(
                 self._bound_outside(qp, z) if violation else self._bound(g, down, up, extent)
             ),
@@ -84,8 +84,8 @@ class Certifier:
         d = self._floor
         if d is None:
             return None
-        s = np.clip(-g / d, down, up)
-        return float(np.sqrt(max(float(-(2 * g + d * s) @ s), 0))) + self._rounding * extent
+        s = clipped(-g / d, down, up)
+        return float(np.sqrt(max(-float(2 * (g @ s) + (d * s) @ s), 0))) + self._rounding * extent
 
     def _bound_outside(self, qp: "BoxQP", z: Floats) -> float | None:
         """The triangle inequality, through the nearest feasible point."""

@@ -150,18 +150,19 @@ class QPSolver:
     ) -> tuple[Floats, Floats, Certificate]:
         """Put the answer within its bounds, and certify it."""
         z = qp.clip(raw)
-        size = max(largest(z), data_size)
         gradient = qp.gradient(z)
-        # Most solvers stop just short of a bound. Closing gaps that are within tol, where the
-        # gradient presses on the bound, makes contact an exact equality.
-        target = qp.clip(z - gradient * qp.certifier.inverse_diagonal)
-        short = np.flatnonzero(((target == qp.lower) | (target == qp.upper)) & (target != z))
-        short = short[np.abs(target[short] - z[short]) <= self.tol * size]
-        violation = largest(raw - z) / size
-        if short.size:
-            z[short] = target[short]
+        certificate = qp.certifier.certify(qp, z, gradient, data_size)
+        size = max(largest(z), data_size)
+        feasibility = largest(raw - z) / size
+        if certificate.complementarity:
+            # Most solvers stop just short of a bound. Closing the gaps that are within tol, where
+            # the gradient presses on the bound, makes contact an exact equality.
+            target = qp.clip(z - gradient * qp.certifier.inverse_diagonal)
+            pressed = (target == qp.lower) | (target == qp.upper)
+            z = np.where(pressed & (np.abs(target - z) <= self.tol * size), target, z)
             gradient = qp.gradient(z)
-        return z, gradient, replace(qp.certifier.certify(qp, z, gradient), feasibility=violation)
+            certificate = qp.certifier.certify(qp, z, gradient, data_size)
+        return z, gradient, replace(certificate, feasibility=feasibility)
 
     def _is_prepared_for(self, qp: BoxQP) -> bool:
         old = self._prepared_for

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from vemqp.arrays import Floats
 from vemqp.stepping.times import TimeGrid
 
@@ -28,7 +30,7 @@ SCHEMES: dict[str, Scheme] = {"euler": backward_euler, "bdf2": bdf2}
 def extrapolate(grid: TimeGrid, n: int, past: Sequence[Floats]) -> Floats:
     """The polynomial through `past`, at step n: the solver's warm start."""
     times = [grid.time(k) for k in range(n - len(past), n + 1)]
-    total = 0 * past[-1]
+    total = np.zeros_like(past[-1])
     for i, values in enumerate(past):
         weight = 1.0
         for other in times[:i] + times[i + 1 : -1]:

@@ -15,16 +15,17 @@ class Clarabel(NamedBackend):
 
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             # Where gap and force both vanish, each falls only as the root of the duality gap.
+            # Centred on the start, the objective is small enough for so small a gap to show.
             settings = {
                 "tol_gap_abs": tol**2,
-                "tol_gap_rel": max(tol**2, 1e-15),
+                "tol_gap_rel": tol**2,
                 "tol_feas": tol / 100,
                 "static_regularization_constant": 1e-12,
             }
-            result = model.solve(qp, settings | self.settings, reuse=False)
+            result = model.solve(qp.centred(start), settings | self.settings, reuse=False)
             # Stalling at the limit of rounding is no failure: the certificate decides.
             converged = str(result.status) not in ("MaxIterations", "MaxTime")
             details = {"solver_time": result.solve_time}
-            return Answer(np.array(result.x), result.iterations, converged, details)
+            return Answer(start + np.array(result.x), result.iterations, converged, details)
 
         return solve

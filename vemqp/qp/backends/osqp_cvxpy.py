@@ -2,15 +2,13 @@
 
 from vemqp.arrays import Floats
 from vemqp.qp.backends.compiled_model import CompiledModel
-from vemqp.qp.backends.named import NamedBackend
-from vemqp.qp.backends.osqp_settings import Tuning, changeable, osqp_answer
+from vemqp.qp.backends.osqp_tuning import TunedOsqp, Tuning
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
 
 
-class Osqp(NamedBackend):
-    def setup(self, qp: BoxQP) -> Solve:
-        tuning = Tuning(qp, self.settings)
+class Osqp(TunedOsqp):
+    def prepare(self, qp: BoxQP, tuning: Tuning) -> Solve:
         model = CompiledModel(qp, "OSQP")
         # cvxpy sets OSQP up on its first solve, so make that one trivial.
         last = model.solve(qp, tuning.at_setup | {"eps_abs": 1e30, "max_iter": 5})
@@ -20,7 +18,7 @@ class Osqp(NamedBackend):
             # cvxpy starts OSQP from the result that it last returned, if that was a success.
             last.x, last.y = start, model.duals(qp.multiplier(start))
             last.info.status_val = 1
-            last = model.solve(qp, changeable(tuning.at_solve(qp, tol)))
-            return osqp_answer(last)
+            last = model.solve(qp, tuning.at_solve(qp, tol))
+            return tuning.answer(last)
 
         return solve

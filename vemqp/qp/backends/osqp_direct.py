@@ -4,23 +4,21 @@ import osqp
 from scipy import sparse
 
 from vemqp.arrays import Floats
-from vemqp.qp.backends.named import NamedBackend
-from vemqp.qp.backends.osqp_settings import Tuning, changeable, osqp_answer
+from vemqp.qp.backends.osqp_tuning import TunedOsqp, Tuning
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
 
 
-class OsqpDirect(NamedBackend):
-    def setup(self, qp: BoxQP) -> Solve:
-        tuning = Tuning(qp, self.settings)
+class OsqpDirect(TunedOsqp):
+    def prepare(self, qp: BoxQP, tuning: Tuning) -> Solve:
         solver = osqp.OSQP()
         P, A = sparse.csc_matrix(sparse.triu(qp.hessian)), sparse.identity(qp.size, format="csc")
         solver.setup(P, -qp.linear, A, qp.lower, qp.upper, verbose=False, **tuning.at_setup)
 
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             solver.update(q=-qp.linear, l=qp.lower, u=qp.upper)
-            solver.update_settings(**changeable(tuning.at_solve(qp, tol)))
+            solver.update_settings(**tuning.at_solve(qp, tol))
             solver.warm_start(x=start, y=-qp.multiplier(start))
-            return osqp_answer(solver.solve(raise_error=False))
+            return tuning.answer(solver.solve(raise_error=False))
 
         return solve

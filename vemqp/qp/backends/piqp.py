@@ -15,15 +15,16 @@ class Piqp(NamedBackend):
 
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             # Where gap and force both vanish, each falls only as the root of the duality gap.
+            # Centred on the start, the objective is small enough for so small a gap to show.
             settings = {
                 "eps_abs": max(tol / 1e4, 1e-14),
                 "eps_rel": 0.0,
                 "eps_duality_gap_abs": tol**2,
-                "eps_duality_gap_rel": max(tol**2, 1e-14),
+                "eps_duality_gap_rel": 10 * tol**2,
                 "max_iter": 60,
             }
-            result = model.solve(qp, settings | self.settings)
+            result = model.solve(qp.centred(start), settings | self.settings)
             # A gap at the limit of rounding may use up the iterations: the certificate decides.
-            return Answer(np.array(result.x), result.info.iter)
+            return Answer(start + np.array(result.x), result.info.iter)
 
         return solve

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from vemqp.arrays import Floats, Mask
 from vemqp.qp.backends.multigrid import galerkin
-from vemqp.qp.backends.multigrid.hierarchy import coarsen
+from vemqp.qp.backends.multigrid.hierarchy import coarsen, softness
 from vemqp.qp.backends.multigrid.rows import Rows, Split, Vector, compiled, row_times
 from vemqp.qp.backends.multigrid.team import Team
 from vemqp.qp.spectrum import factorise
@@ -34,8 +34,8 @@ class Cycle:
 
     def __init__(self, Q: sparse.csr_array, split: Split, smooth: Floats, team: Team) -> None:
         matrices, prolongations = coarsen(Q, smooth)
-        self.least = _least_eigenvalue(matrices, prolongations)
-        precision = np.float32 if prolongations and self.least > _LEAST_FOR_SINGLE else np.float64
+        least, self.compliance = softness(matrices, prolongations)
+        precision = np.float32 if prolongations and least > _LEAST_FOR_SINGLE else np.float64
         self.finest = Level(split.rounded(precision), team)
         self._levels = [self.finest]
         self._transfers = []
@@ -77,21 +77,6 @@ class Cycle:
         self.apply(depth + 1)
         run(_prolong, P, level.inverse, coarse.x, level.x)
         run(_sweep_back, A, level.inverse, level.b, level.x, level.spare, backward=True)
-
-
-def _least_eigenvalue(
-    matrices: list[sparse.csr_array], prolongations: list[sparse.csr_array]
-) -> float:
-    """An estimate for Q: the Rayleigh quotient of the coarsest level's lowest mode."""
-    last = matrices[-1]
-    x = np.random.default_rng(0).uniform(size=last.shape[0])
-    factors = factorise(last)
-    for _ in range(3):
-        x = factors.solve(x / np.abs(x).max())
-    energy = x @ (last @ x)
-    for P in reversed(prolongations):
-        x = P @ x
-    return float(min(energy / (x @ x), *(A.diagonal().min() for A in matrices)))
 
 
 def _factorised(level: Level) -> Any:

@@ -8,6 +8,9 @@ import numpy as np
 from vemqp.qp.backends.multigrid.cycle import Cycle
 from vemqp.qp.backends.multigrid.rows import Rows, Vector, compiled, row_times
 
+# The max norm falls less evenly than the energy, so no better rate than this is believed.
+_BEST_RATE = 0.4
+
 
 class Progress(NamedTuple):
     """One iteration, in max norm."""
@@ -43,7 +46,7 @@ class ConjugateGradients:
             alpha = rx / curvature
             level.team.run(_advance, number(alpha), p, Qp, self.correction, r)
             if last_gain:
-                self._rate = min(max((alpha * rx / last_gain) ** 0.5, 0.2), 0.999)
+                self._rate = min(max((alpha * rx / last_gain) ** 0.5, _BEST_RATE), 0.999)
             last_gain = alpha * rx
             yield Progress(alpha * size, alpha * size * self._rate / (1 - self._rate))
 

@@ -5,11 +5,13 @@ from pyamg.aggregation import standard_aggregation
 from pyamg.strength import classical_strength_of_connection
 from scipy import sparse
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, largest
+from vemqp.errors import ProblemError
+from vemqp.qp.spectrum import factorise
 
 _COARSEST = 100  # unknowns
 _STRONG = 0.25  # of the largest negative coupling in a row
-_DAMPING = 1.6  # over the row sums, which overestimate the spectral radius
+_DAMPING = 1.8  # over the row sums, which overestimate the spectral radius
 
 
 def coarsen(
@@ -32,6 +34,24 @@ def coarsen(
         prolongations.append(P)
         smooth = coarse_smooth
     return matrices, prolongations
+
+
+def softness(
+    matrices: list[sparse.csr_array], prolongations: list[sparse.csr_array]
+) -> tuple[float, float]:
+    """Estimates of the least eigenvalue of Q and the largest entry of Q⁻¹, from the lowest mode."""
+    last = matrices[-1]
+    x, factors = np.random.default_rng(0).uniform(size=last.shape[0]), factorise(last)
+    for _ in range(3):
+        x = factors.solve(x / largest(x))
+    energy = float(x @ (last @ x))
+    if not energy > 0 or min(A.diagonal().min() for A in matrices) <= 0:
+        raise ProblemError("the Hessian is not positive definite: it is indefinite or singular")
+    for P in reversed(prolongations):
+        x = P @ x
+    least = min(energy / float(x @ x), *(float(A.diagonal().min()) for A in matrices))
+    # On a mesh, the other modes add about a half for each level.
+    return least, largest(x) ** 2 / energy + 1 + len(matrices) / 2
 
 
 def _strong_couplings(A: sparse.csr_array, smooth: Floats) -> sparse.csr_array:

@@ -33,8 +33,8 @@ def subtract_product(Q: Split, it: Iterate, first: int, end: int) -> None:
 def survey(it: Iterate, first: int, end: int) -> tuple[float, float]:
     """Mark as free the unknowns whose force would not take them to a bound.
 
-    Returns the largest move that one unknown would make alone, and the sum of the squared moves of
-    those whose mark has changed.
+    Returns the largest move that one unknown would make alone, and the sum of the moves of those
+    whose mark has changed.
     """
     (lower, upper, z, force, free), largest, flipped = it, 0.0, 0.0
     for i in range(first, end):
@@ -43,7 +43,7 @@ def survey(it: Iterate, first: int, end: int) -> tuple[float, float]:
         largest = max(largest, abs(move))
         if is_free != free[i]:
             free[i] = is_free
-            flipped += move * move
+            flipped += abs(move)
     return largest, flipped
 
 
@@ -121,5 +121,8 @@ def along(
 def advance(it: Iterate, t: float, move: Floats, Q_move: Floats, first: int, end: int) -> None:
     lower, upper, z, force, _ = it
     for i in range(first, end):
-        z[i] = min(max(z[i] + t * move[i], lower[i]), upper[i])
+        step = t * move[i]
+        # Adding the distance to a bound can miss it by a rounding error.
+        below, above = step <= lower[i] - z[i], step >= upper[i] - z[i]
+        z[i] = lower[i] if below else upper[i] if above else z[i] + step
         force[i] -= t * Q_move[i]

@@ -1,8 +1,8 @@
 """The iteration, modelled on truncated nonsmooth Newton multigrid.
 
-Each round relaxes single unknowns, which alone would converge for every positive definite Q. It then
-corrects all the unknowns that no bound holds, puts the correction within the bounds, and goes along
-it only as far as the energy falls.
+Each round relaxes single unknowns, which alone would converge for every positive definite Q. It
+then corrects all the unknowns that no bound holds, puts the correction within the bounds, and goes
+along it only as far as the energy falls.
 """
 
 from itertools import islice
@@ -18,11 +18,13 @@ from vemqp.qp.backends.multigrid.team import ordering
 from vemqp.qp.backends.protocol import Answer
 from vemqp.qp.box import BoxQP
 
-# Relaxation takes on the moves above this share of the largest, up to one per three unknowns.
-_RELAXED, _UNKNOWNS_PER_MOVE = 0.03, 3
+# Relaxation makes the moves above this share of the largest, and at most so many for each of the
+# roughly √n unknowns along a free boundary.
+_RELAXED, _MOVES = 0.04, 60
 # How far a round reduces the error: there is no point in going far while the contact set moves.
 _WHILE_MOVING, _ONCE_SETTLED = 0.1, 1e-3
 _MOST_CYCLES, _MOST_HALVINGS = 100, 40  # in a round
+_loaded: set[np.dtype] = set()
 
 
 class TruncatedNewton:
@@ -39,6 +41,13 @@ class TruncatedNewton:
         lower, upper, z, force, self._move, self._Q_move = np.zeros((6, qp.size))
         self._it = iterate.Iterate(lower, upper, z, force, np.zeros(qp.size, dtype=bool))
         self._max_iter, self._cycles = max_iter, 0
+        if (precision := self._cycle.finest.x.dtype) not in _loaded:
+            # One round on made-up data, so that loading the kernels counts as set-up.
+            lower[:], upper[:], force[:] = -np.inf, np.inf, 1
+            self._team.run(iterate.subtract_product, self._Q, self._it)
+            iterate.relax(self._Q, self._it, 2.0, 0)
+            self._correct(np.inf)
+            _loaded.add(precision)
 
     def solve(self, qp: BoxQP, start: Floats, tol: float) -> Answer:
         """Iterate until the estimated error is within `tol`. An iteration is one V-cycle."""
@@ -50,15 +59,15 @@ class TruncatedNewton:
         while True:
             largest, flipped = self._survey()
             # The estimate does not know of unknowns that have met or left a bound since.
-            converged = largest == 0 or max(error, largest, flipped / self._cycle.least) <= tol
+            converged = largest == 0 or max(error, largest, flipped * self._cycle.compliance) <= tol
             if converged or rounds == self._max_iter:
                 return Answer(it.z[self._place], self._cycles, converged, {"rounds": rounds})
-            iterate.relax(self._Q, it, _RELAXED * largest, 10 + qp.size // _UNKNOWNS_PER_MOVE)
+            iterate.relax(self._Q, it, _RELAXED * largest, int(_MOVES * qp.size**0.5))
             error, rounds = self._correct(tol), rounds + 1
 
     def _survey(self) -> tuple[float, float]:
         largest, flipped = zip(*self._team.run(iterate.survey, self._it), strict=True)
-        return max(largest), sum(flipped) ** 0.5
+        return max(largest), sum(flipped)
 
     def _correct(self, tol: float) -> float:
         """One Newton step on the free unknowns. Returns an estimate of the error that is left."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ class Team:
 
     def __init__(self, first_end: int, second_end: int, size: int, threaded: bool = False) -> None:
         ends = np.array([0, first_end, second_end, size], dtype=np.uint64)
-        self._first, self._second, self._seam = zip(ends, ends[1:], strict=False)
+        self._first, self._second, self._seam = pairwise(ends)
         self._pool = ThreadPoolExecutor(1) if threaded else None
 
     def run(self, kernel: Callable[..., Any], *arguments: Any, backward: bool = False) -> list[Any]:
