@@ -38,13 +38,23 @@ def plot_convergence(study: Convergence, ax: Axes | None, label: str | None) -> 
 
 
 def plot_comparison(comparison: Comparison) -> Figure:
-    """A panel for each mode, and one of work against precision."""
+    """All panels side by side."""
+    panels = comparison_panels(comparison)
+    figure = plt.figure(figsize=(4.4 * len(panels), 4.6), layout="constrained")
+    draw_comparison(comparison, figure, panels)
+    return figure
+
+
+def comparison_panels(comparison: Comparison) -> list[str]:
+    """One for each mode, and one of work against precision."""
+    modes = list(dict.fromkeys(trial.mode for trial in comparison.trials))
+    return modes + ["work"] * any(trial.ladder for trial in comparison.trials)
+
+
+def draw_comparison(comparison: Comparison, figure: Figure, panels: list[str]) -> None:
+    """Draw `panels` over one legend."""
     names = list(dict.fromkeys(trial.backend for trial in comparison.trials))
-    panels: list[Any] = list(dict.fromkeys(trial.mode for trial in comparison.trials))
-    panels += ["work"] if any(trial.ladder for trial in comparison.trials) else []
-    figure, axes = plt.subplot_mosaic(
-        [panels], figsize=(4.2 * len(panels) + 1.5, 4.2), layout="constrained"
-    )
+    axes = dict(zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True))
     styles: dict[str, dict[str, Any]] = {
         name: {"color": f"C{n}", "marker": _MARKERS[n % len(_MARKERS)], "markersize": 4}
         for n, name in enumerate(names)
@@ -52,8 +62,9 @@ def plot_comparison(comparison: Comparison) -> Figure:
     for trial in comparison.trials:
         style = styles[trial.backend]
         distances = [max(step.distance, ROUNDING) for step in trial.steps]
-        axes[trial.mode].plot([step.step for step in trial.steps], distances, **style)
-        if trial.ladder:
+        if trial.mode in axes:
+            axes[trial.mode].plot([step.step for step in trial.steps], distances, **style)
+        if trial.ladder and "work" in axes:
             reached = [max(effort.distance, ROUNDING) for effort in trial.ladder]
             axes["work"].loglog([effort.solve_seconds for effort in trial.ladder], reached, **style)
     for panel, ax in axes.items():
@@ -63,10 +74,11 @@ def plot_comparison(comparison: Comparison) -> Figure:
         if panel == "work":
             shared = " (side by side)" if comparison.concurrent else ""
             ax.set(xlabel=f"seconds for the middle step{shared}", title="Work against precision")
+            ax.xaxis.set_minor_formatter(NullFormatter())
         else:
             ax.set(xlabel="step", title=f"Error by step: {panel}")
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     keys = [Line2D([], [], **style) for style in styles.values()]
     keys.append(Line2D([], [], color="k", linestyle="--", linewidth=1))
-    figure.legend(keys, [*map(literal, names), "tolerance"], loc="outside right upper")
-    return figure
+    labels = [*map(literal, names), "tolerance"]
+    figure.legend(keys, labels, loc="outside lower center", ncols=3 * len(panels), frameon=False)

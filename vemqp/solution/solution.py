@@ -174,7 +174,7 @@ class Solution:
 
     def report(self, path: str | Path, *, title: str = "vemqp run") -> None:
         """Write an interactive page, as one HTML file that works offline."""
-        from vemqp.plots.report import write_run_page
+        from vemqp.plots.page.run import write_run_page
 
         write_run_page(self, path, title)
 

@@ -141,7 +141,7 @@ class Comparison:
 
     def report(self, path: str | Path, *, title: str = "vemqp comparison") -> None:
         """Write the verdict, tables and plots as one HTML file that works offline."""
-        from vemqp.plots.report import write_comparison_page
+        from vemqp.plots.page.comparison import write_comparison_page
 
         write_comparison_page(self, path, title)
 
@@ -150,7 +150,10 @@ class Comparison:
         return "\n\n".join([*tables, "\n".join([*self.notes(), self.verdict])])
 
     def _repr_html_(self) -> str:
-        tables = [f"<h3>{title}</h3>{html_table(rows)}" for title, rows in self.sections().items()]
+        tables = [
+            f'<h3>{title}</h3><div class="scroll" tabindex="0">{html_table(rows)}</div>'
+            for title, rows in self.sections().items()
+        ]
         notes = [f"<p>{html.escape(note)}</p>" for note in self.notes()]
         return "".join([f"<pre>{html.escape(self.verdict)}</pre>", *tables, *notes])
 

@@ -3,6 +3,7 @@
 import base64
 import os
 import re
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
@@ -42,7 +43,8 @@ def write(mesh: Mesh, path: Path, point_data: Mapping[str, np.ndarray] | None = 
 
         file.write(
             '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
-            'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
+            'byte_order="LittleEndian" header_type="UInt64" compressor="vtkZLibDataCompressor">\n'
+            "<UnstructuredGrid>\n"
         )
         if mesh.boundaries:
             section("FieldData", {BOUNDARY_PREFIX + n: e for n, e in mesh.boundaries.items()})
@@ -78,7 +80,10 @@ def _data_array(name: str, values: np.ndarray) -> str:
     kind = values.dtype.kind
     stored = "f8" if kind == "f" else "u1" if values.dtype in (bool, np.uint8) else "i8"
     data = values.astype("<" + stored).tobytes()
-    encoded = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
+    packed = zlib.compress(data, 1)
+    # One block: its count, its size as a full and as the last block, and its compressed size.
+    header = np.array([1, len(data), len(data), len(packed)], dtype="<u8").tobytes()
+    encoded = (base64.b64encode(header) + base64.b64encode(packed)).decode()
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
     return (
         f'<DataArray type="{_TYPE_NAMES[stored]}" Name={_quoted(name)}{components} '

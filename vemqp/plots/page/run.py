@@ -1,0 +1,121 @@
+"""The page of a run. The browser draws the polygons; matplotlib draws the solver's work."""
+
+import base64
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from vemqp.plots.notebook import summary_table
+from vemqp.plots.page import asset, image, write_page
+from vemqp.plots.page.thinning import Drawing, drawing_of
+from vemqp.plots.quantities import quantities, spread_frames
+from vemqp.solution import Solution
+from vemqp.tables import json_text
+
+_FRAME_BYTES = 6_000_000  # as text, which leaves the page under 10 MB
+_BYTES_PER_POINT, _MOST_FRAMES = 23, 251
+_CHART_LEFT, _CHART_RIGHT = 0.19, 0.97
+
+
+def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
+    """Write the page, thinned if need be."""
+    mesh, drawing = solution.mesh, drawing_of(solution.mesh)
+    room = _FRAME_BYTES // (_BYTES_PER_POINT * len(drawing.points))
+    frames = spread_frames(solution, min(room, _MOST_FRAMES))
+    low, size = mesh.vertices.min(axis=0), np.ptp(mesh.vertices, axis=0)
+    chart = _work_chart(solution)
+    first, last = chart.axes[0].get_xlim()
+
+    def describe(frame: int) -> dict[str, Any]:
+        t, stats = solution.times[frame], solution.stats
+        step = int(np.searchsorted(stats.times, t, side="right"))
+        work = "The initial state."
+        if step:
+            residual, iterations = stats.residuals[step - 1], stats.iterations[step - 1]
+            work = f"Step {step}: residual {residual:.1e} after {iterations} iterations."
+        share = (step - first) / (last - first)
+        return {
+            "time": t,
+            "work": work,
+            "cursor": 100 * (_CHART_LEFT + share * (_CHART_RIGHT - _CHART_LEFT)),
+            "fronts": [_packed((line - low) / size, "float32") for line in _fronts(solution, t)],
+        }
+
+    data = {
+        "real": drawing.cells is mesh.cells,
+        "low": low,
+        "size": size,
+        "aspect": np.clip(size[1] / size[0], 1 / 8, 8),  # a long strip is drawn wider than it is
+        "points": _packed((drawing.points - low) / size, "float32"),
+        "offsets": _packed(drawing.cells.offsets, "uint32"),
+        "corners": _packed(drawing.cells.indices, "uint32"),
+        "frames": [describe(frame) for frame in frames],
+        **_fields(solution, drawing, frames),
+    }
+    thinned = []
+    if len(frames) < len(solution.times):
+        thinned.append(f"it shows {len(frames)} of the {len(solution.times):,} stored frames")
+    if not data["real"]:
+        thinned.append(f"{len(drawing.cells):,} squares stand for the {len(mesh.cells):,} cells")
+    notice = f'<p class="notice">This page is thinned: {", and ".join(thinned)}.</p>'
+    viewer = Template(asset("viewer.html")).substitute(
+        extent=f"x runs from {low[0]:g} to {low[0] + size[0]:g}, "
+        f"and y from {low[1]:g} to {low[1] + size[1]:g}.",
+        chart=image(chart, "Residuals and iterations by step"),
+        summary=summary_table(solution),
+        data=json_text(data, indent=None).replace("<", "\\u003c"),
+        script=asset("viewer.js"),
+    )
+    write_page(path, title, notice * bool(thinned) + viewer)
+
+
+def _fronts(solution: Solution, t: float, most_points: int = 800) -> list[np.ndarray]:
+    """The free boundary, with about as many points as the screen can tell apart."""
+    lines = solution.free_boundary(t)[:100]
+    stride = 1 + sum(map(len, lines)) // most_points
+    return [np.vstack([line[:-1:stride], line[-1:]]) for line in lines]
+
+
+def _fields(solution: Solution, drawing: Drawing, frames: list[int]) -> dict[str, Any]:
+    fields, arrays = [], list[dict[str, str]]()
+    for name, shown in quantities(solution).items():
+        limits = (0, 1) if name == "contact" else shown.limits(frames)
+        unit = max(map(abs, limits))  # single precision cannot hold every size of data
+        values = np.array([shown.at(frame)[drawing.shown] / unit for frame in frames])
+        packed = _packed(values, "uint8" if name == "contact" else "float32")
+        if packed not in arrays:  # over a zero obstacle, the gap is the solution
+            arrays.append(packed)
+        colours = [to_hex(colour) for colour in colormaps[shown.colours](np.linspace(0, 1, 129))]
+        fields.append(
+            {"name": name, "label": shown.label, "array": arrays.index(packed)}
+            | {"unit": unit, "limits": limits, "colours": colours}
+        )
+    return {"fields": fields, "arrays": arrays}
+
+
+def _packed(values: np.ndarray, kind: str) -> dict[str, str]:
+    stored = values.astype(np.dtype(kind).newbyteorder("<"))
+    return {"type": kind, "base64": base64.b64encode(stored.tobytes()).decode()}
+
+
+def _work_chart(solution: Solution) -> Figure:
+    stats, figure = solution.stats, Figure(figsize=(4.4, 3.4))
+    above, below = figure.subplots(2, sharex=True)
+    figure.subplots_adjust(_CHART_LEFT, 0.13, _CHART_RIGHT, 0.97, hspace=0.12)
+    steps, marker = np.arange(1, len(stats) + 1), "." if len(stats) < 60 else ""
+    above.semilogy(steps, np.maximum(stats.residuals, 1e-16), marker=marker, linewidth=1)
+    above.axhline(solution.tol, color="k", linestyle="--", linewidth=1, label="tol")
+    above.set(ylabel="residual", ylim=(None, 10 * solution.tol))
+    above.legend(loc="upper left", fontsize="small", frameon=False, borderaxespad=0)
+    below.plot(steps, stats.iterations, marker=marker, linewidth=1)
+    below.set(xlabel="step", ylabel="iterations", xlim=(0, 1.02 * len(stats) + 0.5))
+    below.set_ylim(0, 1.1 * stats.iterations.max(initial=1))
+    for axis in (below.xaxis, below.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
