@@ -1,4 +1,5 @@
 import os
+import sys
 
 # Set before NumPy and matplotlib load: two test workers share two cores, and there is no screen.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -8,7 +9,7 @@ os.environ["MPLBACKEND"] = "Agg"
 import pytest
 from hypothesis import settings
 
-from vemqp import meshes
+from vemqp import gallery, meshes, solve
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -32,3 +33,21 @@ def family(request):
 def paper_family(request):
     """A generator taking cells per side, for each of the paper's three kinds of mesh."""
     return FAMILIES[request.param]
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+@pytest.fixture(scope="session")
+def circle():
+    return gallery.oscillating_circle()
+
+
+@pytest.fixture(scope="session")
+def small_run(circle):
+    """The oscillating circle on 150 Voronoi cells, in 10 steps."""
+    return solve(circle, meshes.voronoi(150, box=(-1, 1, -1, 1)), steps=10)

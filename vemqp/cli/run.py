@@ -1,6 +1,5 @@
 """``vemqp run``."""
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
@@ -10,7 +9,9 @@ import click
 
 import vemqp
 from vemqp.cli import options, output
-from vemqp.cli.case import Case, load_case
+from vemqp.cli.advice import advising_when_slow
+from vemqp.cli.case import load_case
+from vemqp.cli.summary import describe, reference_values
 from vemqp.tables import json_text
 
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 CHECKPOINT = "checkpoint.npz"
 RESULTS = ("solution.npz", "solution.png", "solution.pvd", "report.html", "summary.json")
-_SLOW_SECONDS, _SLOW_UNKNOWNS = 30, 50_000
 
 
 @click.command()
@@ -65,10 +65,10 @@ def run(
     recorder = Recorder(stepper, int(keep) if keep.isdecimal() else keep, solver.name, solver.tol)
     steps = stepper.steps(solver, progress=output.on_terminal())
     if solver.name == "osqp":
-        steps = _advising_when_slow(steps, recorder)
+        steps = advising_when_slow(steps, stepper)
     solution = _checkpointed(recorder, steps, out, resume) if out else recorder.collect(steps)
     summary = {"problem": case.name, **solution.summary(), "seconds": perf_counter() - began}
-    summary["reference_values"] = _reference_values(case, solution)
+    summary["reference_values"] = reference_values(case, solution)
     summary["files"] = [str(out / name) for name in RESULTS] if out else [str(picture)]
 
     if out:
@@ -79,7 +79,7 @@ def run(
     output.write_picture(picture, solution.plot().figure)
     if out:
         (out / CHECKPOINT).unlink()
-    click.echo(json_text(summary) if as_json else _describe(summary))
+    click.echo(json_text(summary) if as_json else describe(summary))
 
 
 def _check_destination(out: Path | None, resume: bool, force: bool) -> None:
@@ -114,63 +114,3 @@ def _checkpointed(
         if recorder.run.done:
             error.args = (f"{error}\nThe steps before are in {checkpoints.path}.",)
         raise
-
-
-def _advising_when_slow(
-    steps: Iterator["vemqp.Step"], recorder: "Recorder"
-) -> Iterator["vemqp.Step"]:
-    """Pass the steps on. Say once if the size, or the pace so far, promises a long wait."""
-    from tqdm import tqdm
-
-    from vemqp.qp.backends import BACKENDS
-
-    fast = BACKENDS["multigrid"]
-    advice = "This run will be slow on the default backend; --backend multigrid is much faster."
-    advice += "" if fast.installed else f" It needs: {fast.install_command}"
-    advised = len(recorder.run.discrete.boundary.free) > _SLOW_UNKNOWNS
-    if advised:
-        click.echo(advice, err=True)
-    for step in steps:
-        if (
-            not advised
-            and step.result.solve_time * (recorder.run.grid.steps - step.index) > _SLOW_SECONDS
-        ):
-            advised = True
-            tqdm.write(advice, file=sys.stderr)
-        yield step
-
-
-def _reference_values(case: Case, solution: "vemqp.Solution") -> dict[str, dict[str, float]]:
-    if case.script.reference_values is None:
-        return {}
-    try:
-        found = case.script.reference_values(solution).items()
-        return {name: {"value": float(a), "reference": float(b)} for name, (a, b) in found}
-    except Exception as error:  # a run's results must outlive a fault in the script's comparison
-        click.echo(f"No reference values on this run: {type(error).__name__}: {error}", err=True)
-        return {}
-
-
-def _describe(summary: dict[str, Any]) -> str:
-    s, lines = summary, {}
-    span = "steady" if s["final_time"] is None else f"{s['steps']} steps to t = {s['final_time']:g}"
-    if errors := s["errors"]:
-        lines["error"] = "{total:.3e} (L2 {l2:.2e}, H1 {h1:.2e}, max {max:.2e})".format(**errors)
-    if s["energy"] is not None:
-        lines["energy"] = f"{s['energy']:.7g}"
-    for name, pair in s["reference_values"].items():
-        lines[name] = "{value:.7g} (reference {reference:.7g})".format(**pair)
-    lines["contact area"] = f"{s['contact_area']:.5g}"
-    lines["certified"] = f"every residual is at most {s['residual']:.1e} (tol {s['tol']:g})"
-    bound = s["error_bound"]
-    lines["error bound"] = (
-        "none is proved for this kind of run"
-        if bound is None
-        else f"{bound:.1e} from the run with exactly solved QPs"
-    )
-    lines["iterations"] = f"{s['iterations']:,} by {s['backend']}"
-    lines["time"] = f"{s['seconds']:.2f} s, of which {s['solve_seconds']:.2f} s in the solver"
-    lines["wrote"] = ", ".join(s["files"])
-    heading = f"{s['problem']}: {s['cells']:,} cells, {s['vertices']:,} vertices, {span}"
-    width = max(map(len, lines))
-    return "\n".join([heading, *(f"  {name:<{width}}  {text}" for name, text in lines.items())])

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import cvxpy
 import numpy as np
 
 from vemqp.arrays import Floats
@@ -27,6 +28,11 @@ class CompiledModel:
             np.where(np.isfinite(qp.upper), count + qp.size, np.inf),
         )
         self._model = probe.to_cvxpy()
+        # SCS refuses a problem without constraints, so it then gets 0 ≤ 0.
+        self._idle = np.zeros(int(solver == "SCS" and not self._model.constraints))
+        if self._idle.size:
+            (z,) = self._model.variables()
+            self._model = cvxpy.Problem(self._model.objective, [0 * z[0] <= 0])
         self._data, self._chain, _ = self._model.get_problem_data(solver)
         self._keys = ("q", "G") if "q" in self._data else ("c", "b")  # QP form, or conic form
         if not all(np.array_equal(self._data[k], v) for k, v in self._vectors(probe).items()):
@@ -53,4 +59,4 @@ class CompiledModel:
         return dict(zip(self._keys, (-qp.linear, self._rows(-qp.lower, qp.upper)), strict=True))
 
     def _rows(self, for_lower: Floats, for_upper: Floats) -> Floats:
-        return np.concatenate([for_lower[self._below], for_upper[self._above]])
+        return np.concatenate([for_lower[self._below], for_upper[self._above], self._idle])

@@ -1,0 +1,101 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from vemqp import Mesh, Problem, VemqpError, gallery, load_solution, meshes, solve
+
+VERSION_1 = Path(__file__).parent / "fixtures" / "solution-v1.npz"
+
+
+def contents(thing):
+    """Everything in a solution, as plain values."""
+    if dataclasses.is_dataclass(thing):
+        return {
+            field.name: contents(getattr(thing, field.name)) for field in dataclasses.fields(thing)
+        }
+    if isinstance(thing, Mesh):
+        return [thing.vertices, list(thing.cells), dict(thing.boundaries)]
+    return thing
+
+
+def rewritten(path, **changes):
+    with np.load(VERSION_1) as archive:
+        np.savez(path, **dict(archive) | changes)
+    return path
+
+
+def test_save_then_load_is_the_identity(small_run, tmp_path):
+    slit = Mesh(
+        [(0, 0), (1, 0), (0, 1), (1, 0), (1, 1), (0, 1)], [[0, 1, 2], [3, 4, 5]], seams="keep"
+    )
+    for solution in (
+        small_run,
+        solve(gallery.torsion(), meshes.squares(5)),
+        solve(Problem(), slit),
+    ):
+        solution.save(tmp_path / "run")
+        np.testing.assert_equal(contents(load_solution(tmp_path / "run")), contents(solution))
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+def test_a_version_1_file_opens_whole():
+    solution = load_solution(VERSION_1)
+    x = solution.mesh.vertices[:, 0]
+    assert len(solution.mesh.cells) == 4
+    assert list(solution.mesh.boundaries) == ["left", "right", "bottom", "top"]
+    assert solution.times.tolist() == [0, 0.5, 1]
+    assert solution.values[0] == pytest.approx(1 + x)
+    assert solution.lower == pytest.approx(np.outer(solution.times, x))
+    assert solution.exact[-1] == pytest.approx(x)
+    assert (solution.upper == 3).all()
+    assert solution.stats.times.tolist() == [0.25, 0.5, 0.75, 1]
+    assert (solution.backend, solution.tol, solution.scheme) == ("osqp", 1e-8, "euler")
+    assert ((solution.multipliers > 0) == solution.contact).all()
+    assert solution.contact[-1].any()
+    assert solution.errors().max == np.abs(solution.values - solution.exact).max()
+    assert 0 < solution.error_bound < 1e-6
+
+
+def test_a_newer_version_is_named(tmp_path):
+    header = json.dumps({"format": "vemqp-solution", "version": 99}).encode()
+    with pytest.raises(VemqpError, match=r"version 99.*Upgrade"):
+        load_solution(rewritten(tmp_path / "a.npz", header=np.frombuffer(header, np.uint8)))
+
+
+def test_pickled_data_is_refused_and_not_run(tmp_path):
+    class Touches:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    with pytest.raises(VemqpError, match="damaged"):
+        load_solution(rewritten(tmp_path / "a.npz", times=np.array([Touches()])))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_damage_is_an_error_or_harmless(tmp_path):
+    data, path, whole = VERSION_1.read_bytes(), tmp_path / "a.npz", load_solution(VERSION_1)
+    refusals = []
+    for place in range(0, len(data), 53):
+        for damaged in (data[:place], data[:place] + b"\xa5" + data[place + 1 :]):
+            path.write_bytes(damaged)
+            try:
+                np.testing.assert_equal(contents(load_solution(path)), contents(whole))
+            except VemqpError as error:
+                refusals.append(str(error))
+    assert len(refusals) > len(data) / 53
+    assert all(str(path) in refusal for refusal in refusals)
+
+
+def test_a_failed_write_leaves_the_old_file(small_run, tmp_path, monkeypatch):
+    def full_disk(file, **_):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.npz").write_text("old")
+    monkeypatch.setattr(np, "savez", full_disk)
+    with pytest.raises(VemqpError, match="No space left"):
+        small_run.save(tmp_path / "a.npz")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,106 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import spsolve
+from support import BOX
+
+from vemqp import Problem, available_backends, cross_validate, get_backend, meshes
+
+MESH = meshes.voronoi(60, box=BOX)
+
+
+class Faulty:
+    """Right for two steps, and then at fault."""
+
+    def __init__(self, fault):
+        self.name, self.fault = fault.__name__, fault
+
+    def setup(self, qp):
+        exact, answers = get_backend("active-set").setup(qp), []
+
+        def solve(qp, start, tol):
+            if len(answers) == 2:
+                return self.fault(qp, start, answers[-1])
+            answers.append(exact(qp, start, tol).z)
+            return answers[-1]
+
+        return solve
+
+
+def clips(qp, start, previous):
+    return qp.clip(spsolve(qp.hessian.tocsc(), qp.linear))
+
+
+def stops_early(qp, start, previous):
+    return qp.clip(start - qp.gradient(start) / 2)
+
+
+def returns_nan(qp, start, previous):
+    return np.full(qp.size, np.nan)
+
+
+def repeats(qp, start, previous):
+    return previous
+
+
+def crashes(qp, start, previous):
+    raise RuntimeError("no licence")
+
+
+def test_all_named_backends_agree(circle, paper_family):
+    report = cross_validate(circle, paper_family(8, box=BOX), steps=6)
+    rows = report.table()
+    assert report.agree
+    assert [row["backend"] for row in rows] == 2 * available_backends()
+    assert max(row["distance"] for row in rows) < 1e-6
+    assert not any(row["contact_differs"] or row["uncertified_steps"] for row in rows)
+
+
+@pytest.mark.parametrize("fault", [clips, stops_early, returns_nan, repeats, crashes])
+@pytest.mark.parametrize("mode", ["same-qp", "trajectory"])
+def test_a_planted_fault_is_caught_and_attributed(circle, fault, mode):
+    report = cross_validate(circle, MESH, steps=5, backends=[Faulty(fault), "osqp"], mode=mode)
+    assert not report.agree
+    assert report.faults == {fault.__name__: 3}
+    assert f"{fault.__name__} " in report.verdict
+    assert "step 3" in report.verdict
+    assert report.table()[1]["status"] == "agrees"
+
+
+def test_only_a_trajectory_accumulates_error(circle):
+    report = cross_validate(
+        circle, MESH, steps=100, backends=["fixed-point"], tol=1e-4, tolerance=0.1
+    )
+    alone, accumulated = (row["distance"] for row in report.table())
+    assert accumulated > 2 * alone > 0
+
+
+def test_degenerate_contact_is_counted_apart():
+    class Hovers:
+        def setup(self, qp):
+            return lambda qp, start, tol: spsolve(qp.hessian.tocsc(), qp.linear + 1e-9)
+
+    class Lifts:
+        def setup(self, qp):
+            return lambda qp, start, tol: np.full(qp.size, 0.1)
+
+    mesh = meshes.squares(3)
+    (row,) = cross_validate(Problem(), mesh, backends=[Hovers()]).table()
+    assert (row["contact_differs"], row["degenerate_differs"], row["status"]) == (0, 4, "agrees")
+    (row,) = cross_validate(Problem(source=-1), mesh, backends=[Lifts()]).table()
+    assert (row["contact_differs"], row["degenerate_differs"], row["status"]) == (4, 0, "disagrees")
+
+
+def test_outputs_keep_a_name_as_text(circle):
+    backend = Faulty(crashes)
+    backend.name = "=1+1<b>$\\x$"
+    report = cross_validate(circle, MESH, steps=3, backends=[backend, "scs"])
+    assert next(csv.DictReader(io.StringIO(report.to_csv())))["backend"] == f"'{backend.name}"
+    assert json.loads(report.to_json())["faults"] == {backend.name: 3}
+    assert "<b>" not in report._repr_html_()
+    figure = report.plot()
+    figure.canvas.draw()
+    assert len(figure.axes) == 3
