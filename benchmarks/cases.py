@@ -7,6 +7,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import dataclasses
 import functools
+import resource
 from time import perf_counter
 
 import vemqp
@@ -34,6 +35,11 @@ def least_seconds(work, repeats):
         work()
         times.append(perf_counter() - began)
     return min(times)
+
+
+def peak_gigabytes():
+    """The most memory that this process has held. Linux gives it in KiB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 class Targets:

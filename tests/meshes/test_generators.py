@@ -56,3 +56,12 @@ def test_bad_sizes_are_refused(generator, size):
 def test_bad_boxes_are_refused(family, box):
     with pytest.raises(MeshError, match="xmin < xmax"):
         family(2, box=box)
+
+
+@pytest.mark.parametrize("box", [(0, 1, 0, 1), (0, 300, 0, 1)])
+def test_a_large_voronoi_mesh_is_as_regular_as_a_small_one(box):
+    mesh = meshes.voronoi(12_000, box=box)
+    quality = mesh.quality()
+    assert mesh.areas.sum() == pytest.approx(box[1], rel=1e-12)
+    assert quality.m1 > 0.15
+    assert quality.m2 > 0.05
