@@ -24,9 +24,10 @@ from vemqp.stepping import Run
 from vemqp.tables import text_table
 
 HERE = Path(__file__).parent
-TARGET, LIMIT = 1e-8, 120  # relative error in max norm; seconds a step
+TARGET, LIMIT = 1e-8, 60  # relative error in max norm; seconds a step
 # For each case: Δt, the steps passed over while the extrapolation settles, and the steps timed.
 CASES = {"small-dt": (1e-3, 20, 5), "large-dt": (0.03, 3, 2), "ball": (None, 0, 1)}
+LEFT_OUT = {"seconds": None, "settings": "left out: over a minute a step"}
 OURS = {"multigrid": "multigrid", "multigrid-2": "multigrid, two threads"}
 PETSC = {"icc": "PETSc, ICC", "boomeramg": "PETSc, BoomerAMG", "cholmod": "PETSc, CHOLMOD"}
 OTHERS = {"osqp-default": "OSQP, default ρ", "osqp-tuned": "OSQP, vemqp's ρ", "piqp": "PIQP"}
@@ -69,27 +70,58 @@ def petsc_environment():
     return environment if found else None
 
 
-def race(name, path, petsc):
+def race(name, path, petsc, earlier):
     python, script = ("/usr/bin/python3", "petsc") if name in PETSC else (sys.executable, "python")
     command = [python, HERE / f"peer_{script}.py", path, name, str(TARGET), str(LIMIT)]
+    if "tol" in earlier:  # a larger mesh needs no looser tolerance than this
+        command.append(str(10 * earlier["tol"]))
     printed = subprocess.check_output(command, env=petsc if name in PETSC else None, text=True)
     return json.loads(printed.splitlines()[-1])
 
 
 def judge(case, size, results, targets):
     ours, label = results["multigrid"], f"{case}, {size:,}"
-    # A peer that was left out, or missed the accuracy, counts as taking the time limit.
-    ratios = {
-        name: (r["seconds"] if r["seconds"] and r["error"] <= TARGET else LIMIT) / ours["seconds"]
-        for name, r in results.items()
-        if name not in OURS
-    }
+    # A peer that was left out, or stopped, counts as taking the time limit.
+    peers = {name: r["seconds"] or LIMIT for name, r in results.items() if name not in OURS}
+    ratios = {name: seconds / ours["seconds"] for name, seconds in peers.items()}
     targets.at_most(f"{label}: multigrid's error", ours["error"], TARGET)
     targets.at_least(f"{label}: speed over the best peer", min(ratios.values()), 1)
     if case == "small-dt" and size >= 100_000 and PETSC.keys() <= ratios.keys():
         targets.at_least(f"{label}: speed over PETSc's best", min(map(ratios.get, PETSC)), 5)
     if case == "small-dt" and size == 100_000:
         targets.at_least(f"{label}: speed over OSQP at default ρ", ratios["osqp-default"], 25)
+
+
+def hopeless(history):
+    """The peers that would take over a minute a step at the next size, except for the best one."""
+    if not history:
+        return set()
+    latest, before = history[-1], history[max(-2, -len(history))]
+    expected = {
+        name: t * max(10, 1.2 * t / (before[name]["seconds"] or t))
+        if (t := r["seconds"])
+        else np.inf
+        for name, r in latest.items()
+        if name not in OURS
+    }
+    best = min(expected, key=expected.get)
+    return {name for name, seconds in expected.items() if seconds > LIMIT and name != best}
+
+
+def table(results, labels):
+    return text_table(
+        [
+            {
+                "contender": labels[name],
+                "ms a step": r["seconds"] and f"{1000 * r['seconds']:9,.1f}",
+                "ratio": r["seconds"] and r["seconds"] / results["multigrid"]["seconds"],
+                "error": r.get("error"),
+                "iterations": r.get("iterations"),
+                "settings": r.get("settings", f"stopped after {LIMIT} s"),
+            }
+            for name, r in results.items()
+        ]
+    )
 
 
 def main():
@@ -99,31 +131,16 @@ def main():
     options, petsc, targets = parser.parse_args(), petsc_environment(), cases.Targets()
     labels = OURS | (PETSC if petsc else {}) | OTHERS
     for case in options.cases.split(","):
-        too_slow = set()
+        history = []
         for size in (int(float(word)) for word in options.sizes.split(",")):
+            results = dict.fromkeys(labels, LEFT_OUT)
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, "sequence.npz")
                 unknowns = store_sequence(case, size, path)
-                results = {
-                    name: {"seconds": None} if name in too_slow else race(name, path, petsc)
-                    for name in labels
-                }
-            # Ten times the unknowns take every peer more than twenty times as long.
-            too_slow = {name for name, r in results.items() if 20 * (r["seconds"] or LIMIT) > LIMIT}
-            rows = [
-                {
-                    "contender": labels[name],
-                    "ms a step": r["seconds"] and round(1000 * r["seconds"], 1),
-                    "ratio": r["seconds"] and r["seconds"] / results["multigrid"]["seconds"],
-                    "error": r.get("error"),
-                    "iterations": r.get("iterations"),
-                    "settings": r.get("settings", "left out: minutes a step"),
-                }
-                for name, r in results.items()
-            ]
-            for row in rows:
-                row["ms a step"] = row["ms a step"] and f"{row['ms a step']:>9,}"
-            print(f"\n{case}, {unknowns:,} unknowns\n{text_table(rows)}", flush=True)
+                for name in (name for name in labels if name not in hopeless(history)):
+                    results[name] = race(name, path, petsc, history[-1][name] if history else {})
+            history.append(results)
+            print(f"\n{case}, {unknowns:,} unknowns\n{table(results, labels)}", flush=True)
             judge(case, size, results, targets)
     return targets.missed
 

@@ -99,27 +99,33 @@ def main(path, method, target, limit):
     choices = [*choices, LINE_SEARCHES]
     for alternatives in choices:
         options = {**options, **alternatives[0]}
-    fastest, error, _ = solve(*problem, 0, options, target, limit)
+    first = fastest, error, _ = solve(*problem, 0, options, target, limit)
     fastest, deadline = fastest if error <= target else limit, perf_counter() + limit
     for alternative in (other for alternatives in choices for other in alternatives[1:]):
         if perf_counter() + fastest < deadline:
-            seconds, reached, _ = solve(*problem, 0, {**options, **alternative}, target, fastest)
-            if reached <= target and seconds < fastest:
-                fastest, error, options = seconds, reached, {**options, **alternative}
+            tried = solve(*problem, 0, {**options, **alternative}, target, fastest)
+            if tried[1] <= target and tried[0] < fastest:
+                first, options = tried, {**options, **alternative}
+                fastest, error, _ = first
     if error > target:
         return {"seconds": None}
     steps = range(len(problem[2]["answer"]))
-    rounds = [
-        [solve(*problem, step, options, target, 2 * limit) for step in steps]
-        for _ in range(3 if fastest < 1 else 1)
-    ]
+    rounds = (
+        [[first]]
+        if fastest > 10
+        else [
+            [solve(*problem, step, options, target, 2 * limit) for step in steps]
+            for _ in range(3 if fastest < 1 else 1)
+        ]
+    )
     seconds, errors, iterations = np.array(rounds).T
     tuned = [name for alternatives in choices for name in alternatives[0]]
     return {
         "seconds": seconds.min(axis=1).mean(),
         "error": errors.max(),
         "iterations": iterations.mean(),
-        "settings": " ".join(f"{name.split('_')[-1]}={options[name]}" for name in tuned),
+        "settings": " ".join(f"{name.split('_')[-1]}={options[name]}" for name in tuned)
+        + (", first step only" if len(rounds[0]) < len(steps) else ""),
     }
 
 

@@ -41,7 +41,7 @@ def through_piqp():
 
     def solve(qp, start, tol):
         root = np.sqrt(qp.hessian.diagonal())
-        solver.settings.eps_abs, solver.settings.eps_rel = tol, 0
+        solver.settings.eps_abs, solver.settings.eps_rel = max(tol, 1e-9), 0
         solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = tol, 0
         solver.settings.max_iter = 60
         vectors = {"c": -qp.linear / root, "x_l": qp.lower * root, "x_u": qp.upper * root}
@@ -63,7 +63,7 @@ def through_piqp():
     return solve
 
 
-def main(path, name, target, limit):
+def main(path, name, target, limit, loosest=1.0):
     data = dict(np.load(path))
     template = vemqp.BoxQP.unchecked(
         sparse.csr_array((data["entries"], data["indices"], data["indptr"]))
@@ -73,7 +73,7 @@ def main(path, name, target, limit):
     def run(tol, give_up):
         """Seconds, error and iterations by step. Set-up counts only if there is one step."""
         solve, rows = through_piqp() if name == "piqp" else through_vemqp(name), []
-        for n in [0] if steady else [-1, *range(len(data["answer"]))]:
+        for n in range(0 if steady or name == "piqp" else -1, len(data["answer"])):
             # Step −1 is a rehearsal, in which OSQP finds its ρ and the multigrid its contact set.
             part = {key: data[key][max(n, 0)] for key in ("linear", "lower", "upper", "answer")}
             qp = template.with_data(part["linear"], part["lower"], part["upper"])
@@ -84,18 +84,19 @@ def main(path, name, target, limit):
             z, setup, seconds, iterations = solve(qp, data["start"][n], tol)
             error = np.abs(z - part["answer"]).max() / np.abs(part["answer"]).max()
             rows.append((seconds + setup * steady, error, iterations))
-            if seconds > limit or (give_up and error > target):
+            if give_up and (error > target or (n == 0 and seconds > 10)):
                 break
         return np.array(rows)
 
     ours = name.startswith("multigrid")
     if ours:  # load the compiled kernels
         vemqp.solve(vemqp.gallery.torsion(), vemqp.meshes.squares(20), backend="multigrid")
-    for tol in [DEFAULT_TOL] if ours else LADDER:
+    for tol in [DEFAULT_TOL] if ours else [tol for tol in LADDER if tol < 2 * loosest]:
         rows = run(tol, give_up=not ours)
         if rows[:, 0].max() > limit:
             return {"seconds": None}
-        if rows[:, 1].max() <= target:
+        # A slow peer is not asked again, since a tighter tolerance could only take longer.
+        if rows[:, 1].max() <= target or rows[0, 0] > 10:
             break
     repeats = [rows] + [run(tol, give_up=not ours) for _ in range(2 * int(rows[0, 0] < 1))]
     seconds, errors, iterations = np.array(repeats).T
@@ -103,9 +104,11 @@ def main(path, name, target, limit):
         "seconds": seconds.min(axis=1).mean(),
         "error": errors.max(),
         "iterations": iterations.mean(),
-        "settings": f"tol={tol:g}",
+        "tol": tol,
+        "settings": f"tol={tol:g}"
+        + (", first step only" if len(rows) < len(data["answer"]) else ""),
     }
 
 
 if __name__ == "__main__":
-    print(json.dumps(main(sys.argv[1], sys.argv[2], float(sys.argv[3]), float(sys.argv[4]))))
+    print(json.dumps(main(sys.argv[1], sys.argv[2], *map(float, sys.argv[3:]))))

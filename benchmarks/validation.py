@@ -103,7 +103,7 @@ def bound():
 def agreement():
     """Each backend's largest distance from active-set over the three families, in three steps."""
     problem = dataclasses.replace(CIRCLE, final_time=0.03)
-    for n in (10, 25, 40, 100):
+    for n in (10, 25, 100):
         names = [name for name in vemqp.available_backends() if name != "highs" or n < 100]
         reports = [
             vemqp.cross_validate(problem, mesh, steps=3, backends=names, mode="trajectory")

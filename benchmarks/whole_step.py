@@ -10,7 +10,7 @@ import psutil
 
 import vemqp
 
-SETTLING, ROUNDS = 10, 30
+SETTLING, TURNS, STEPS_A_TURN = 10, 4, 10
 
 
 def started(unknowns):
@@ -41,10 +41,10 @@ def main():
     runs[100_000] = started(100_000)
     # The sizes take turns, so that a busy spell of the machine weighs on both alike.
     seconds, memory = {size: [] for size in runs}, []
-    for _ in range(ROUNDS):
-        seconds[1_000_000].append(timed_step(runs[1_000_000]))
-        timed_step(runs[100_000])  # to have the cache to itself again, as in a run alone
-        seconds[100_000].append(timed_step(runs[100_000]))
+    for _ in range(TURNS):
+        for size, run in runs.items():
+            next(run)  # to have the cache to itself again, as in a run alone
+            seconds[size] += [timed_step(run) for _ in range(STEPS_A_TURN)]
         memory.append(psutil.Process().memory_info().rss)
     means = {size: np.mean(rows, axis=0) for size, rows in seconds.items()}
     for size, (whole, solve, product) in sorted(means.items()):
@@ -58,9 +58,7 @@ def main():
     targets.at_most("growth of its solve", growth[1], 15)
     print(f"Peak by step {SETTLING + 1} of the large run alone: {peak:.2f} GB")
     targets.at_most("peak GB, with both runs", cases.peak_gigabytes(), 3)
-    targets.at_most(
-        "memory in the last steps over the first", max(memory[-5:]) / max(memory[:5]), 1.05
-    )
+    targets.at_most("memory in the last steps over the first", memory[-1] / memory[0], 1.05)
     return targets.missed
 
 
