@@ -12,7 +12,7 @@ from time import perf_counter
 
 import vemqp
 
-# Voronoi cells that give at least this many unknowns.
+# Voronoi cells that give this many unknowns, within 1%.
 CELLS = {10_000: 5_420, 100_000: 53_400, 1_000_000: 532_000}
 BOX = (-1, 1, -1, 1)
 

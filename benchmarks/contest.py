@@ -74,7 +74,7 @@ def race(name, path, petsc, earlier):
     python, script = ("/usr/bin/python3", "petsc") if name in PETSC else (sys.executable, "python")
     command = [python, HERE / f"peer_{script}.py", path, name, str(TARGET), str(LIMIT)]
     if "tol" in earlier:  # a larger mesh needs no looser tolerance than this
-        command.append(str(10 * earlier["tol"]))
+        command.append(str(earlier["tol"] * (0.1 if name == "piqp" else 10)))
     printed = subprocess.check_output(command, env=petsc if name in PETSC else None, text=True)
     return json.loads(printed.splitlines()[-1])
 

@@ -18,7 +18,7 @@ BACKENDS = {
     "osqp-tuned": ("osqp-direct", {}),
 }
 # A peer is timed at the loosest of these that reaches the target.
-LADDER = [10.0**-k for k in range(5, 15)]
+LADDER = [10.0**-k for k in range(5, 17)]
 
 
 def through_vemqp(name):
@@ -33,6 +33,11 @@ def through_vemqp(name):
     return solve
 
 
+def piqp_iterations(tol):
+    """The gap that gives 1e-8 is lost in rounding, so PIQP's best stop is a count of iterations."""
+    return round(-2 * np.log10(tol))
+
+
 def through_piqp():
     """Unlike cvxpy, this passes the bounds as bounds."""
     import piqp
@@ -41,9 +46,9 @@ def through_piqp():
 
     def solve(qp, start, tol):
         root = np.sqrt(qp.hessian.diagonal())
-        solver.settings.eps_abs, solver.settings.eps_rel = max(tol, 1e-9), 0
-        solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = tol, 0
-        solver.settings.max_iter = 60
+        settings = solver.settings
+        settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_rel = 1e-14, 0, 0
+        settings.eps_duality_gap_abs, settings.max_iter = 1e-30, piqp_iterations(tol)
         vectors = {"c": -qp.linear / root, "x_l": qp.lower * root, "x_u": qp.upper * root}
         began = perf_counter()
         if not scaled:
@@ -100,13 +105,13 @@ def main(path, name, target, limit, loosest=1.0):
             break
     repeats = [rows] + [run(tol, give_up=not ours) for _ in range(2 * int(rows[0, 0] < 1))]
     seconds, errors, iterations = np.array(repeats).T
+    setting = f"max_iter={piqp_iterations(tol)}" if name == "piqp" else f"tol={tol:g}"
     return {
         "seconds": seconds.min(axis=1).mean(),
         "error": errors.max(),
         "iterations": iterations.mean(),
         "tol": tol,
-        "settings": f"tol={tol:g}"
-        + (", first step only" if len(rows) < len(data["answer"]) else ""),
+        "settings": setting + ", first step only" * (len(rows) < len(data["answer"])),
     }
 
 

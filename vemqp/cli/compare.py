@@ -54,7 +54,7 @@ def compare(
     """Check QP solvers against one another. The exit status is 3 if any disagrees or fails.
 
     A gallery problem runs small (voronoi:200, 20 steps) unless --mesh and --steps say otherwise.
-    A script's own backend objects, in a list called `backends`, are compared too.
+    A script's list `backends` takes the place of the default, and joins any that --backends names.
     """
     if out:
         output.claim(out, RESULTS, force)

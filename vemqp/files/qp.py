@@ -1,5 +1,6 @@
 """One QP in a file, as ``.npz``, ``.mat`` or QPS: for a solver's bug report, say."""
 
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import io, sparse
 from vemqp.errors import ProblemError
 from vemqp.files.archive import read_archive, reading, write_archive
 from vemqp.files.atomic import atomic_write
+from vemqp.files.meshes.mat_layout import checked_and_inflated
 from vemqp.files.qps import read_qps, write_qps
 from vemqp.qp import BoxQP
 
@@ -42,8 +44,9 @@ def load_qp(path: str | Path) -> BoxQP:
                 (data["data"], data["indices"], data["indptr"]), tuple(data["shape"])
             )
         elif suffix == ".mat":
-            with open(path, "rb") as file:
-                data = io.loadmat(file, spmatrix=False)
+            data = io.loadmat(
+                BytesIO(checked_and_inflated(Path(path).read_bytes())), spmatrix=False
+            )
             Q = data["Q"]
         else:
             return read_qps(Path(path))

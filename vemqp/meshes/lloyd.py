@@ -1,6 +1,5 @@
 """Even Voronoi meshes of a box, smoothed by Lloyd's iteration."""
 
-
 import numpy as np
 from scipy.spatial import Delaunay
 

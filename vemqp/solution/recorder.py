@@ -89,7 +89,7 @@ class Recorder:
     def restore(self, earlier: Solution) -> None:
         """Go on from what another recorder of the same run had."""
         count, self._done = len(earlier.times), len(earlier.stats)
-        self._slot = count - 1
+        self._slot, self._energy = count - 1, earlier.energy
         self._times[:count] = earlier.times
         for name, array in self._frames.items():
             array[:count] = getattr(earlier, name)

@@ -71,15 +71,13 @@ def get_backend(backend: str | Backend, **settings: Any) -> Backend:
         if solver not in BACKENDS:
             return _load("any_cvxpy.AnyCvxpy")(f"cvxpy:{solver.upper()}", settings)
         name = solver
+    if name in BACKENDS and BACKENDS[name].installed:
+        return _load(BACKENDS[name].home)(name, settings)
     installed = f"Installed: {', '.join(available_backends())}."
     if name not in BACKENDS:
         raise SolverError(f"unknown backend {backend!r}. {installed} For others, use cvxpy:NAME.")
-    entry = BACKENDS[name]
-    if not entry.installed:
-        raise SolverError(
-            f"backend {name!r} is not installed: {entry.install_command}. {installed}"
-        )
-    return _load(entry.home)(name, settings)
+    remedy = BACKENDS[name].install_command
+    raise SolverError(f"backend {name!r} is not installed: {remedy}. {installed}")
 
 
 def backend_name(backend: str | Backend) -> str:

@@ -39,12 +39,13 @@ class Cycle:
         self.finest = Level(split.rounded(precision), team)
         self._levels = [self.finest]
         self._transfers = []
-        pattern = abs(Q)
+        pattern = _pattern(Q)
         for P in prolongations:
             # Entries that cancel in PᵀAP do not once it is truncated, so they need their places.
-            pattern = abs(P).T.tocsr() @ (pattern @ abs(P))
+            R = P.T.tocsr()
+            pattern = _pattern(R) @ (pattern @ _pattern(P))
             self._levels.append(Level(Split.of(pattern, precision)))
-            self._transfers.append((Rows.of(P, precision), Rows.of(P.T.tocsr(), precision)))
+            self._transfers.append((Rows.of(P, precision), Rows.of(R, precision)))
         self._free: Mask | None = None
         self._factors: Any = None
         # The coarse levels cannot tell if the free boundary has moved by about one layer.
@@ -77,6 +78,10 @@ class Cycle:
         self.apply(depth + 1)
         run(_prolong, P, level.inverse, coarse.x, level.x)
         run(_sweep_back, A, level.inverse, level.b, level.x, level.spare, backward=True)
+
+
+def _pattern(A: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(A.nnz, dtype=bool), A.indices, A.indptr), A.shape)
 
 
 def _factorised(level: Level) -> Any:

@@ -2,11 +2,11 @@
 
 import numpy as np
 from pyamg.aggregation import standard_aggregation
-from pyamg.strength import classical_strength_of_connection
 from scipy import sparse
 
 from vemqp.arrays import Floats, largest
 from vemqp.errors import ProblemError
+from vemqp.qp.backends.multigrid.rows import entries_where, row_numbers
 from vemqp.qp.spectrum import factorise
 
 _COARSEST = 100  # unknowns
@@ -23,13 +23,13 @@ def coarsen(
     """
     matrices, prolongations = [Q], []
     while (A := matrices[-1]).shape[0] > _COARSEST:
-        strong = _strong_couplings(A, smooth)
+        strong = _strong_part(A, smooth)
         members = sparse.csr_array(standard_aggregation(strong)[0], dtype=float)
         if not members.nnz or members.shape[1] > 0.8 * A.shape[0]:
             break
         coarse_smooth = np.sqrt(members.T @ smooth**2)
-        tentative = _diagonal(smooth) @ members @ _diagonal(1 / coarse_smooth)
-        P = tentative - _jacobi_step(A, strong, smooth) @ tentative
+        members.data = smooth[row_numbers(members)] / coarse_smooth[members.indices]
+        P = _smoother(A, strong, smooth) @ members
         matrices.append(P.T.tocsr() @ (A @ P))
         prolongations.append(P)
         smooth = coarse_smooth
@@ -54,25 +54,21 @@ def softness(
     return least, largest(x) ** 2 / energy + 1 + len(matrices) / 2
 
 
-def _strong_couplings(A: sparse.csr_array, smooth: Floats) -> sparse.csr_array:
-    """A symmetric pattern of ones. Strength is judged as if `smooth` were constant."""
-    natural = _diagonal(smooth) @ A @ _diagonal(smooth)
-    natural.indices, natural.indptr = (
-        a.astype(np.int32) for a in (natural.indices, natural.indptr)
+def _strong_part(A: sparse.csr_array, smooth: Floats) -> sparse.csr_array:
+    """The diagonal and the strong couplings, judged as if `smooth` were constant."""
+    rows, columns = row_numbers(A), A.indices
+    natural = smooth[rows] * A.data * smooth[columns]
+    limits = _STRONG * np.minimum(np.minimum.reduceat(natural, A.indptr[:-1]), 0)
+    return entries_where(
+        A, (natural < np.maximum(limits[rows], limits[columns])) | (rows == columns)
     )
-    one_way = classical_strength_of_connection(natural, _STRONG, norm="min")
-    strong = sparse.csr_array(one_way + one_way.T)
-    strong.data[:] = 1
-    return strong
 
 
-def _jacobi_step(A: sparse.csr_array, strong: sparse.csr_array, smooth: Floats) -> sparse.csr_array:
+def _smoother(A: sparse.csr_array, strong: sparse.csr_array, smooth: Floats) -> sparse.csr_array:
     """Damped Jacobi along the strong couplings, so that P stays narrow across the weak ones."""
-    kept = A.multiply(strong).tocsr()
-    kept = kept + _diagonal((A @ smooth - kept @ smooth) / smooth)
-    row_sums = (abs(kept) @ smooth) / smooth
-    return _diagonal(_DAMPING / np.maximum(row_sums, A.diagonal())) @ kept
-
-
-def _diagonal(entries: Floats) -> sparse.csr_array:
-    return sparse.diags_array(entries, format="csr")
+    rows, entries = row_numbers(strong), strong.data.copy()
+    on_diagonal = rows == strong.indices
+    entries[on_diagonal] += (A @ smooth - strong @ smooth) / smooth
+    row_sums = np.bincount(rows, np.abs(entries) * smooth[strong.indices]) / smooth
+    entries *= (_DAMPING / np.maximum(row_sums, A.diagonal()))[rows]
+    return sparse.csr_array((on_diagonal - entries, strong.indices, strong.indptr), A.shape)

@@ -17,6 +17,18 @@ Vector = np.ndarray  # in single or double precision
 _GROUP = np.uint64(4)
 
 
+def row_numbers(A: sparse.csr_array) -> np.ndarray:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(A.shape[0], dtype=np.int32), np.diff(A.indptr))
+
+
+def entries_where(A: sparse.csr_array, kept: np.ndarray) -> sparse.csr_array:
+    """A with only some of its stored entries, and the 32-bit indices that PyAMG needs."""
+    places = np.flatnonzero(kept)
+    starts = np.searchsorted(places, A.indptr).astype(np.int32)
+    return sparse.csr_array((A.data[places], A.indices[places].astype(np.int32), starts), A.shape)
+
+
 class Rows(NamedTuple):
     """Padded CSR arrays. Unsigned indices spare numba its test for negative ones."""
 
@@ -47,11 +59,12 @@ class Split(NamedTuple):
 
     @classmethod
     def of(cls, matrix: sparse.csr_array, precision: DTypeLike) -> "Split":
-        L = sparse.tril(matrix, -1, format="csr")
-        D = matrix.diagonal().astype(precision)
+        L = entries_where(matrix, matrix.indices < row_numbers(matrix))
+        D, U = matrix.diagonal().astype(precision), L.T.tocsr()
         # With the columns nearest to the diagonal last, a row can begin before the last has ended.
-        U = L.T.tocsr()[::-1]
-        U = sparse.csr_array((U.data[::-1], U.indices[::-1], U.nnz - U.indptr[::-1]), U.shape)
+        mirrored = (U.indptr[:-1] + U.indptr[1:] - 1)[row_numbers(U)] - np.arange(U.nnz)
+        L.sort_indices()
+        U = sparse.csr_array((U.data[mirrored], U.indices[mirrored], U.indptr), U.shape)
         return cls(Rows.of(L, precision), D, Rows.of(U, precision))
 
     def rounded(self, precision: DTypeLike) -> "Split":
