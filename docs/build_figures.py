@@ -1,0 +1,57 @@
+"""Draw the manual's pictures. The paper's study draws its own: see validation.md."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import shapely
+from playwright.sync_api import sync_playwright
+
+import vemqp
+from vemqp import meshes
+from vemqp.plots.mesh import cell_polygons, domain_axes
+
+FIGURES = Path(__file__).parent / "figures"
+
+
+def draw_meshes():
+    plate = shapely.box(0, 0, 1, 1) - shapely.Point(0.4, 0.4).buffer(0.18, quad_segs=6)
+    graded = meshes.voronoi(
+        150, domain=plate, density=lambda x, y: ((x - 0.4) ** 2 + (y - 0.4) ** 2) ** -1
+    )
+    kinds = ("squares", "triangles", "distorted_squares", "nonconvex")
+    shown = {kind: getattr(meshes, kind)(7) for kind in kinds}
+    shown |= {"voronoi": meshes.voronoi(60), "domain=, density=": graded}
+    figure, axes = plt.subplots(1, 6, figsize=(11, 2.1), layout="constrained")
+    for ax, (name, mesh) in zip(axes, shown.items(), strict=True):
+        domain_axes(mesh, ax).add_collection(
+            cell_polygons(mesh, facecolor="#eef2f7", edgecolor="k")
+        )
+        ax.set_title(name, fontsize=10)
+        ax.axis("off")
+    figure.savefig(FIGURES / "meshes.png")
+
+
+def draw_demo():
+    demo = vemqp.gallery.script("oscillating-circle")
+    solution = vemqp.solve(demo.problem, demo.mesh, steps=demo.steps)
+    figure, axes = plt.subplots(1, 3, figsize=(11, 3.1), layout="constrained")
+    for ax, t in zip(axes, (0.02, 0.12, 0.26), strict=True):
+        solution.plot(t=t, ax=ax)
+    figure.savefig(FIGURES / "demo.png", dpi=90)
+
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        solution.report(Path(folder, "report.html"), title="oscillating-circle")
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 960, "height": 700})
+        page.goto(Path(folder, "report.html").as_uri())
+        page.check("input[value=multiplier]")
+        page.fill("#time", "12")
+        page.hover("canvas")
+        page.screenshot(path=FIGURES / "report.png")
+
+
+if __name__ == "__main__":
+    draw_meshes()
+    draw_demo()
