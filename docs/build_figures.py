@@ -39,6 +39,7 @@ def draw_demo():
     figure, axes = plt.subplots(1, 3, figsize=(11, 3.1), layout="constrained")
     for ax, t in zip(axes, (0.02, 0.12, 0.26), strict=True):
         solution.plot(t=t, ax=ax)
+    axes[1].get_legend().remove()  # it would hide the disc
     figure.savefig(FIGURES / "demo.png", dpi=90)
 
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
