@@ -17,10 +17,11 @@ _ACCEPTED = {
     "scalar": "a number or a function",
     "vertex": "a number, a function or an array of vertex values",
     "bound": "None, a number, a function or an array of vertex values",
-    "tensor": "a number, a 2×2 matrix or a function",
+    "tensor": "a number, a 2×2 matrix of numbers or a function",
 }
 # NumPy expressions run about three times faster on pieces that fit the cache.
 _CHUNK = 12_000
+_TIME = ("t", "time")
 
 
 class Field:
@@ -41,12 +42,15 @@ class Field:
         return Samples(self, points)
 
     def _checked_constant(self, data: Any) -> Floats:
-        values = np.asarray(data, dtype=object if data is None else None)
+        try:
+            values = np.asarray(data)
+        except ValueError:  # ragged
+            values = np.asarray(data, dtype=object)
         shaped = {"scalar": False, "tensor": values.shape == (2, 2)}.get(
             self.kind, values.ndim == 1
         )
         if values.dtype.kind not in "biuf" or not (values.ndim == 0 or shaped):
-            found = f"an array of shape {values.shape}" if values.ndim else repr(data)
+            found = f"{values.dtype} values of shape {values.shape}" if values.ndim else repr(data)
             raise ProblemError(f"{self.name} must be {_ACCEPTED[self.kind]}, not {found}")
         values = values.astype(float)
         # Vertex values are checked later, with their points.
@@ -139,7 +143,7 @@ class Samples:
 
 def place(point: Any, t: float | None = None) -> str:
     """A point, and perhaps a time, for a message."""
-    return f"(x, y) = ({point[0]:.6g}, {point[1]:.6g})" + ("" if t is None else f", t = {t:.6g}")
+    return f"(x, y) = ({point[0]:.10g}, {point[1]:.10g})" + ("" if t is None else f", t = {t:.6g}")
 
 
 def _takes_time(name: str, function: Callable[..., Any]) -> bool:
@@ -158,10 +162,15 @@ def _takes_time(name: str, function: Callable[..., Any]) -> bool:
             return False
         return True
 
-    if not (binds(2) or binds(3)):
+    # partial(f, t=0) has fixed the time on purpose.
+    names = [word for word in signature.parameters if word not in getattr(function, "keywords", ())]
+    time_misplaced = any(
+        word in _TIME and (position < 2 or not binds(3)) for position, word in enumerate(names)
+    )
+    if time_misplaced or not (binds(2) or binds(3)):
         raise ProblemError(f"{name} must be a function of (x, y) or (x, y, t), not of {signature}")
     if binds(2) and binds(3):
         # An optional third argument is the time only if it says so: `lambda x, y, k=k` is not.
         third = list(signature.parameters.values())[:3][-1]
-        return third.name in ("t", "time") or third.kind is third.VAR_POSITIONAL
+        return third.name in _TIME or third.kind is third.VAR_POSITIONAL
     return binds(3)

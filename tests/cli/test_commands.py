@@ -125,3 +125,19 @@ def test_help_and_version_load_nothing_heavy():
         assert expected in done.stdout
         assert "click" in done.stderr
         assert "numpy" not in done.stderr
+
+
+def test_another_mesh_keeps_the_scripts_boundary_names(command):
+    Path("a.py").write_text(
+        "import vemqp\nproblem = vemqp.Problem(source=1, boundary={'left': 0})\n"
+        "mesh = vemqp.meshes.squares(8).with_boundaries({'left': lambda x, y: x + y < 0.5})\n"
+    )
+    own, made = (command(f"run a.py --json {more}").stdout for more in ("", "--mesh squares:8"))
+    assert json.loads(made)["energy"] == json.loads(own)["energy"]
+
+
+def test_a_rectangle_from_a_file_gets_its_sides_named(command):
+    grid = vemqp.meshes.squares(8)
+    vemqp.write_mesh(vemqp.Mesh(grid.vertices * (1 + 6e-10) - 3e-10, grid.cells), "m.off")
+    assert "Named its sides" in command("run melting --mesh m.off --steps 2").stderr
+    assert "energy" in command("run torsion --mesh m.off").stdout  # its bounds cross by rounding

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from support import BOX
 
-from vemqp import Mesh, Problem, ProblemError, meshes, solve
+from vemqp import Mesh, Neumann, Problem, ProblemError, meshes, solve
 from vemqp.solution.level_sets import zero_lines
 
 POINTS = np.random.default_rng(0).random((2, 2000))
@@ -73,3 +73,30 @@ def test_the_multiplier_is_a_density(family):
 def test_errors_need_an_exact_solution():
     with pytest.raises(ProblemError, match="exact="):
         solve(Problem(), meshes.squares(2)).errors()
+
+
+def test_an_exact_solution_may_pass_through_zero():
+    problem = Problem(
+        source=lambda x, y, t: np.pi * np.cos(np.pi * t),
+        exact=lambda x, y, t: np.sin(np.pi * t),
+        boundary=Neumann(0),
+        lower=None,
+        final_time=2,
+    )
+    errors = solve(problem, meshes.squares(2), steps=8).errors()
+    assert errors.by_step[4, 0] == pytest.approx(errors.by_step[4, 2])  # left absolute
+
+
+def test_a_front_between_frames():
+    melting = Problem(source=-1, boundary={"left": lambda x, y, t: t}, final_time=1)
+    mesh = meshes.squares((40, 3), box=(0, 1.5, 0, 0.1))
+    (line,) = solve(melting, mesh, steps=50, keep=5).free_boundary(0.45)
+    assert line[:, 0] == pytest.approx(2 * 0.6200626 * np.sqrt(0.45), rel=0.01)
+    with pytest.raises(ProblemError, match="store a frame there"):
+        solve(melting, mesh, steps=50, keep="last").free_boundary(0.45)
+
+
+@pytest.mark.parametrize("t", ["last", [0.1, 0.2]])
+def test_a_front_needs_one_time(small_run, t):
+    with pytest.raises(ProblemError, match="t must be"):
+        small_run.free_boundary(t)

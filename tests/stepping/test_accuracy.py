@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import BOX, distance
 
-from vemqp import Neumann, Problem, Robin, Space, meshes, solve
+from vemqp import Neumann, Problem, Robin, SolverError, Space, meshes, solve
 
 
 def times(scale, problem):
@@ -71,3 +71,38 @@ def test_no_bound_is_claimed_where_none_is_proved(circle):
     mesh = meshes.squares(4, box=BOX)
     assert solve(circle, mesh, steps=3, scheme="bdf2").error_bound is None
     assert solve(Problem(source=1), mesh).error_bound is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("backend", ["osqp", "multigrid", "clarabel"])
+def test_a_solution_may_decay_to_nothing(backend):
+    problem = Problem(initial=lambda x, y: x * (1 - x) * y * (1 - y), final_time=1e5)
+    values = solve(problem, meshes.squares(4), steps=100, backend=backend).values.max(axis=1)
+    assert values[30] / values[29] == pytest.approx(values[20] / values[19], rel=1e-5)
+    assert values[-1] == 0
+
+
+@pytest.mark.parametrize("backend", ["osqp", "multigrid", "clarabel", "piqp", "scs"])
+@pytest.mark.parametrize("force", [1e6, 1e20])
+def test_a_huge_force_on_the_contact_set_costs_no_accuracy(backend, force):
+    problem = Problem(source=lambda x, y: np.where(x < 0.5, -force, 1), final_time=1)
+    run, exact = (
+        solve(problem, meshes.squares(10), steps=3, backend=b) for b in (backend, "active-set")
+    )
+    assert distance(run.values, exact.values) < 1e-6
+
+
+@pytest.mark.parametrize("backend", ["clarabel", "piqp"])
+def test_zero_data_leave_no_trace_in_a_tiny_solution(backend):
+    problem = Problem(source=lambda x, y, t: 1e-8 * (t > 0.5), final_time=1)
+    run, exact = (
+        solve(problem, meshes.squares(6), steps=4, backend=b) for b in (backend, "active-set")
+    )
+    assert distance(run.values, exact.values) < 1e-6
+
+
+def test_osqp_refuses_where_its_residual_could_hide_a_large_error():
+    problem = Problem(source=1e-7, reaction=1e-7, boundary=Neumann(0))
+    with pytest.raises(SolverError, match="active-set"):
+        solve(problem, meshes.squares(12))
+    assert solve(problem, meshes.squares(12), backend="active-set").values == pytest.approx(1, 1e-5)

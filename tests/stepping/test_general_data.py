@@ -1,5 +1,7 @@
 """Manufactured solutions: u = (1 + t) sin(x + 2y), which backward Euler has no time error for."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from support import BOX
@@ -154,3 +156,8 @@ def test_vertex_arrays_serve_as_data():
     x = mesh.vertices[:, 0]
     problem = Problem(initial=x, lower=x / 2, source=-100, boundary=Neumann(0), final_time=1)
     assert solve(problem, mesh, steps=1).values.tolist() == [x.tolist(), (x / 2).tolist()]
+
+
+def test_a_function_with_its_time_fixed_serves_as_data():
+    solution = solve(Problem(boundary=partial(u, t=1.0), lower=None), meshes.squares(1))
+    assert solution.values[0] == pytest.approx(u(*solution.mesh.vertices.T, 1.0))

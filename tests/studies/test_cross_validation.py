@@ -88,7 +88,8 @@ def test_degenerate_contact_is_counted_apart():
             return lambda qp, start, tol: np.full(qp.size, 0.1)
 
     mesh = meshes.squares(3)
-    (row,) = cross_validate(Problem(), mesh, backends=[Hovers()]).table()
+    resting = Problem(lower=1, boundary=1)
+    (row,) = cross_validate(resting, mesh, backends=[Hovers()]).table()
     assert (row["contact_differs"], row["degenerate_differs"], row["status"]) == (0, 4, "agrees")
     (row,) = cross_validate(Problem(source=-1), mesh, backends=[Lifts()]).table()
     assert (row["contact_differs"], row["degenerate_differs"], row["status"]) == (4, 0, "disagrees")

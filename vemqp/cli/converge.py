@@ -7,8 +7,9 @@ import click
 
 import vemqp
 from vemqp.cli import options, output
-from vemqp.cli.case import find_script, mesh_for, parse_generator
+from vemqp.cli.case import find_script
 from vemqp.cli.executors import open_executor
+from vemqp.cli.mesh_spec import mesh_for, parse_generator
 from vemqp.tables import csv_table, json_text
 
 RESULTS = ("convergence.png", "convergence.csv", "convergence.json")

@@ -7,7 +7,7 @@ import click
 
 import vemqp
 from vemqp.cli import options, output
-from vemqp.cli.case import make_mesh, parse_generator
+from vemqp.cli.mesh_spec import make_mesh, parse_generator
 from vemqp.tables import json_text
 
 

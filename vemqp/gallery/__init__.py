@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from vemqp.errors import ProblemError
 from vemqp.gallery.script import Script, load_script
 from vemqp.problem import Problem
 
@@ -20,6 +21,8 @@ NAMES = [name.replace("_", "-") for name in __all__]
 
 def script(name: str) -> Script:
     """The problem called `name`, with the mesh and steps that reach its reference values."""
+    if name.replace("_", "-") not in NAMES:
+        raise ProblemError(f"the gallery has no {name!r}; it has {', '.join(NAMES)}")
     here = Path(__file__).parent
     # A wheel carries the scripts inside the package; a checkout has them at its top.
     folder = here / "scenarios" if (here / "scenarios").is_dir() else here.parents[1] / "scenarios"

@@ -117,6 +117,8 @@ class Mesh:
         >>> square.with_boundaries({"inlet": lambda x, y: x < 0.1}).boundaries["inlet"]
         array([[3, 0]])
         """
+        if not isinstance(boundaries, Mapping):
+            raise MeshError("with_boundaries takes a mapping, such as {'inlet': predicate}")
         named = {name: self._select(name, part) for name, part in boundaries.items()}
         mesh = copy.copy(self)
         vars(mesh)["_boundaries"] = self._boundaries | named
@@ -129,7 +131,7 @@ class Mesh:
         if callable(part):
             x, y = self.vertices[edges].mean(axis=1).T
             try:
-                chosen = np.broadcast_to(np.asarray(part(x, y), dtype=bool), x.shape)
+                chosen = np.broadcast_to(part(x, y), x.shape).astype(bool, casting="safe")
             except (TypeError, ValueError) as error:
                 raise MeshError(
                     f"the predicate of boundary {name!r} must take arrays x and y and return one "

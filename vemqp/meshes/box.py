@@ -33,14 +33,16 @@ def mesh_on_box(unit_points: Floats, cells: Any, box: Box) -> Mesh:
     return with_sides_named(mesh, box)
 
 
-def with_sides_named(mesh: Mesh, box: Box) -> Mesh:
-    """Name the sides of a mesh whose boundary lies exactly on `box`."""
+def with_sides_named(mesh: Mesh, box: Box, slack: float = 0.0) -> Mesh:
+    """Name the sides of a mesh whose boundary lies on `box`, within `slack` times its size."""
     low, high = box_corners(box)
     sides = {"left": (0, low), "right": (0, high), "bottom": (1, low), "top": (1, high)}
-    ends = mesh.vertices[mesh.boundary_edges]
+    ends, reach = mesh.vertices[mesh.boundary_edges], slack * (high - low)
     return mesh.with_boundaries(
         {
-            name: mesh.boundary_edges[(ends[..., axis] == corner[axis]).all(axis=1)]
+            name: mesh.boundary_edges[
+                (abs(ends[..., axis] - corner[axis]) <= reach[axis]).all(axis=1)
+            ]
             for name, (axis, corner) in sides.items()
         }
     )

@@ -11,6 +11,9 @@ from vemqp.arrays import Floats, clipped, largest
 if TYPE_CHECKING:
     from vemqp.qp.box import BoxQP
 
+# Data this small count as zero, since scaling them would overflow. A decaying solution gets there.
+NEGLIGIBLE = 1e-250
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -56,7 +59,7 @@ class Certifier:
     def data_size(self, qp: "BoxQP") -> float:
         """A size for z that the data alone give. It is never zero, though z* may be."""
         pull = qp.linear * self.inverse_diagonal
-        return max(largest(qp.clip(pull)), 1e-6 * largest(pull)) or 1.0
+        return max(largest(qp.clip(pull)) or 1e-6 * largest(pull), NEGLIGIBLE)
 
     def certify(self, qp: "BoxQP", z: Floats, g: Floats, data_size: float) -> Certificate:
         """The certificate of `z`, whose gradient is `g`."""

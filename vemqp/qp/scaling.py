@@ -6,6 +6,10 @@ from scipy import sparse
 from vemqp.arrays import Floats, largest
 from vemqp.qp.box import BoxQP
 
+# A force this much larger than the answer can only press on a bound. More of it would not move the
+# minimiser, and would drown the other forces in rounding. The certificate is of the true QP.
+_FIRM = 1e5
+
 
 class Scaling:
     """y = √diag(Q) z / unit. The Hessian gets a unit diagonal, and `unit` makes max|y| about 1."""
@@ -30,6 +34,7 @@ class Scaling:
         """The QP and the start in terms of y."""
         factor = self.root / unit
         linear = qp.linear / (self.root * unit)
+        np.clip(linear, -_FIRM, _FIRM, out=linear)
         return self._template.with_data(
             linear, qp.lower * factor, qp.upper * factor
         ), start * factor

@@ -13,7 +13,7 @@ from vemqp.errors import ProblemError, SolverError, VemqpError
 from vemqp.qp.backends import backend_name, get_backend
 from vemqp.qp.backends.protocol import Answer, Backend, Solve
 from vemqp.qp.box import BoxQP
-from vemqp.qp.certificate import Certificate
+from vemqp.qp.certificate import NEGLIGIBLE, Certificate
 from vemqp.qp.checks import checked_vector
 from vemqp.qp.scaling import Scaling
 
@@ -86,10 +86,12 @@ class QPSolver:
 
     def try_solve(self, qp: BoxQP, start: Floats | None = None) -> QPResult:
         """The backend's last answer, certified or not."""
-        if qp.size == 0:
-            return QPResult(qp.linear, qp.linear, qp.certify(qp.linear))
         self._setup_time = self._solve_time = 0.0
         data_size = qp.certifier.data_size(qp)
+        if data_size == NEGLIGIBLE:  # no data, or no unknowns: there is no size to scale by
+            zero = qp.clip(np.zeros(qp.size))
+            if (certificate := qp.certify(zero)).residual <= self.tol:
+                return QPResult(zero, qp.multiplier(zero), certificate)
         guess = _rough_solution(qp) if start is None else None
         z = qp.clip(np.zeros(qp.size) if start is None else start)
         iterations = 0
@@ -205,5 +207,7 @@ def solve_qp(
     >>> result.z.round(6), result.multiplier.round(6)
     (array([1., 0.]), array([0., 3.]))
     """
+    if not isinstance(qp, BoxQP):
+        raise ProblemError(f"solve_qp takes a BoxQP, as from step_qp, not a {type(qp).__name__}")
     warm = None if start is None else checked_vector("start", start, qp.size)
     return QPSolver(backend, tol).solve(qp, warm)

@@ -60,6 +60,8 @@ class Errors:
 def errors_at_one_time(space: Space, values: Floats, exact: Floats) -> tuple[float, float, float]:
     """One row of `Errors.by_step`."""
     error = values - exact
+    if largest(exact) < 1e-10 * largest(error):  # zero but for rounding, like sin π
+        exact = 0 * exact
     # A constant has no stiffness norm, and would leave only rounding errors in it.
     varying = exact - exact[0] if np.ptp(exact) > 1e-12 * largest(exact) else 0 * exact
     return (

@@ -102,7 +102,7 @@ class Solution:
 
     def frame(self, t: float | None = None) -> int:
         """The number of the stored frame nearest to `t`."""
-        before, after, weight = self._bracket(t)
+        before, after, weight = self._bracket(_one_time(t))
         return int(after if weight > 0.5 else before)
 
     def evaluate(self, x: ArrayLike, y: ArrayLike, t: ArrayLike | None = None) -> Any:
@@ -145,11 +145,20 @@ class Solution:
 
     def levels(self, t: float | None = None) -> list[Floats]:
         """For each obstacle in contact, values on the split cells that are negative in contact."""
-        before, after, weight = self._bracket(t)
+        before, after, weight = self._bracket(_one_time(t))
         frames = [(int(n), w) for n, w in ((before, 1 - weight), (after, weight)) if w > 0]
         levels = []
         for obstacle in (self.lower, self.upper):
             gaps = [(np.abs(self.values[n] - obstacle[n]), w) for n, w in frames]
+            if len(gaps) == 2 and sum(self._has_front(gap) for gap, _ in gaps) == 1:
+                # A front that appears or vanishes has no two places to lie between.
+                start, end = self.times[[before, after]]
+                if ((self.stats.times > start) & (self.stats.times < end)).any():
+                    raise ProblemError(
+                        f"the frames at t = {start:g} and {end:g} do not tell where the free "
+                        f"boundary is at t = {t:g}: store a frame there with keep="
+                    )
+                gaps = [(gaps[int(weight > 0.5)][0], 1.0)]
             if any((gap == 0).any() for gap, _ in gaps):
                 level = sum(w * self._fronts.level(gap) for gap, w in gaps)
                 levels.append(self.interpolant.extension @ level)
@@ -204,13 +213,26 @@ class Solution:
     def _fronts(self) -> FrontFinder:
         return FrontFinder(self.mesh, self.fixed)
 
+    def _has_front(self, gap: Floats) -> bool:
+        touching = gap[~self.fixed] == 0
+        return bool(touching.any() and not touching.all())
+
     def _bracket(self, t: ArrayLike | None) -> tuple[Any, Any, Any]:
         """The frames on either side of each time, and the weight of the later one."""
         times = self.times
-        wanted = np.asarray(times[-1] if t is None else t, dtype=float)
+        try:
+            wanted = np.asarray(times[-1] if t is None else t, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ProblemError(f"t must be a time, or None for the last, not {t!r}") from error
         slack = np.inf if self.steady else 1e-9 * times[-1]
         if not ((wanted >= -slack) & (wanted <= times[-1] + slack)).all():
             raise ProblemError(f"t = {wanted} is outside the run, which covers 0 to {times[-1]:g}")
         position = np.round(np.interp(wanted, times, np.arange(len(times))), 10)
         before = position.astype(np.intp)
         return before, np.minimum(before + 1, len(times) - 1), position - before
+
+
+def _one_time(t: float | None) -> float | None:
+    if np.ndim(t):  # type: ignore[arg-type]
+        raise ProblemError("t must be one time here; only evaluate takes several")
+    return t

@@ -10,8 +10,9 @@ from vemqp.fields import place
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
 
-# Relative to the size of the data, a violation this small is put down to rounding.
-_ROUNDING = 1e-10
+# Relative to the size of the data, a violation this small is put down to rounding. Mesh generators
+# such as PolyMesher leave boundary vertices about 1e-9 outside the domain.
+_ROUNDING = 1e-8
 
 
 class Obstacles:
@@ -62,7 +63,7 @@ class Obstacles:
         if (lower > upper).any():
             i = (lower - upper).argmax()
             size = max(largest(bound[np.isfinite(bound)]) for bound in (lower, upper))
-            if lower[i] - upper[i] > 1e-14 * size:
+            if lower[i] - upper[i] > _ROUNDING * size:
                 raise ProblemError(
                     f"lower > upper at {place(self._points[i], t)}: "
                     f"{lower[i]:.10g} > {upper[i]:.10g}"

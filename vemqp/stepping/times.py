@@ -46,7 +46,7 @@ class TimeGrid:
     def nearest(self, t: float) -> int:
         """The step whose time is nearest to `t`."""
         if self._times is None:
-            return round(t / self.final_time * self.steps)
+            return round(t / (self.final_time or 1) * self.steps)
         return int(np.abs(self._times - t).argmin())
 
     def spread(self, count: int) -> list[float]:

@@ -18,6 +18,8 @@ def run_jobs(
     """The jobs' results, in order."""
     if executor is None:
         return [job() for job in with_progress(jobs, "run", progress)]
+    if not hasattr(executor, "submit"):
+        raise ProblemError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     try:
         # The standard pickle, which process pools use, refuses lambdas.
         payloads = [cloudpickle.dumps(job) for job in jobs]

@@ -2,13 +2,13 @@
 
 from vemqp.arrays import Floats
 from vemqp.qp.backends.compiled_model import CompiledModel
-from vemqp.qp.backends.osqp_tuning import TunedOsqp, Tuning
-from vemqp.qp.backends.protocol import Answer, Solve
+from vemqp.qp.backends.osqp_tuning import OsqpSolve, TunedOsqp, Tuning
+from vemqp.qp.backends.protocol import Answer
 from vemqp.qp.box import BoxQP
 
 
 class Osqp(TunedOsqp):
-    def prepare(self, qp: BoxQP, tuning: Tuning) -> Solve:
+    def prepare(self, qp: BoxQP, tuning: Tuning) -> OsqpSolve:
         model = CompiledModel(qp, "OSQP")
         # cvxpy sets OSQP up on its first solve, so make that one trivial.
         last = model.solve(qp, tuning.at_setup | {"eps_abs": 1e30, "max_iter": 5})

@@ -4,13 +4,13 @@ import osqp
 from scipy import sparse
 
 from vemqp.arrays import Floats
-from vemqp.qp.backends.osqp_tuning import TunedOsqp, Tuning
-from vemqp.qp.backends.protocol import Answer, Solve
+from vemqp.qp.backends.osqp_tuning import OsqpSolve, TunedOsqp, Tuning
+from vemqp.qp.backends.protocol import Answer
 from vemqp.qp.box import BoxQP
 
 
 class OsqpDirect(TunedOsqp):
-    def prepare(self, qp: BoxQP, tuning: Tuning) -> Solve:
+    def prepare(self, qp: BoxQP, tuning: Tuning) -> OsqpSolve:
         solver = osqp.OSQP()
         P, A = sparse.csc_matrix(sparse.triu(qp.hessian)), sparse.identity(qp.size, format="csc")
         solver.setup(P, -qp.linear, A, qp.lower, qp.upper, verbose=False, **tuning.at_setup)

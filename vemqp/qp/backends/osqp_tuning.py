@@ -1,5 +1,7 @@
 """How OSQP is tuned, with or without cvxpy."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from vemqp.qp.backends.named import NamedBackend
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
 from vemqp.qp.spectrum import spectral_bounds
+
+OsqpSolve = Callable[[BoxQP, Floats, float], Answer]
 
 # OSQP refuses these once it is set up.
 _SETUP_ONLY = ("rho", "sigma", "scaling", "adaptive_rho")
@@ -43,6 +47,12 @@ class Tuning:
             "polishing": False,  # another factorisation
         } | {key: v for key, v in self._overrides.items() if not key.startswith(_SETUP_ONLY)}
 
+    def may_hide_error(self, qp: BoxQP, z: Floats, tol: float) -> bool:
+        """Whether Q is too nearly singular, without contact, for the residual to vouch for z."""
+        if self._least > 1e-7 or ((z <= qp.lower + tol) | (z >= qp.upper - tol)).any():
+            return False
+        return largest(qp.gradient(z)) > max(tol, 1e-6) * self._least
+
     def answer(self, result: Any) -> Answer:
         """OSQP's result as an `Answer`."""
         info = result.info
@@ -60,19 +70,22 @@ class TunedOsqp(NamedBackend):
     That happens when contact removes Q's lowest mode, as with insulated sides and a very long step.
     """
 
-    def prepare(self, qp: BoxQP, tuning: Tuning) -> Solve:
+    def prepare(self, qp: BoxQP, tuning: Tuning) -> OsqpSolve:
         """Set OSQP up with these settings."""
         raise NotImplementedError
 
     def setup(self, qp: BoxQP) -> Solve:
-        current, may_adapt = self.prepare(qp, Tuning(qp, self.settings)), True
+        tuning = Tuning(qp, self.settings)
+        current, may_adapt = self.prepare(qp, tuning), True
 
-        def solve(qp: BoxQP, start: Floats, tol: float) -> Answer | Floats:
+        def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             nonlocal current, may_adapt
             answer = current(qp, start, tol)
-            if may_adapt and isinstance(answer, Answer) and not answer.converged:
+            if may_adapt and not answer.converged:
                 adaptive = Tuning(qp, {"rho": 0.1, "adaptive_rho": True} | self.settings)
                 current, may_adapt = self.prepare(qp, adaptive), False
+            if tuning.may_hide_error(qp, answer.z, tol):
+                return replace(answer, converged=False)
             return answer
 
         return solve
