@@ -123,3 +123,20 @@ def test_any_solver_of_cvxpy(monkeypatch):
     backend = get_backend("cvxpy:SCS", eps_abs=1e-11, eps_rel=1e-11)
     assert backend.name == "cvxpy:SCS"
     assert distance(solve_qp(qp, backend=backend).z, best) < 1e-7
+
+
+@every_backend
+def test_a_distant_bound_does_no_harm(backend):
+    qp = step_qp(Problem(source=lambda x, y: np.sin(7 * x), upper=1e12), meshes.voronoi(40))
+    assert distance(solve_qp(qp, backend=backend).z, solve_qp(qp, backend="active-set").z) < 1e-7
+
+
+@every_backend
+def test_a_run_through_full_contact(backend):
+    problem = Problem(source=lambda x, y, t: np.sin(2 * np.pi * t), final_time=1.25)
+    run, exact = (
+        vemqp.solve(problem, meshes.voronoi(100), steps=10, backend=b)
+        for b in (backend, "active-set")
+    )
+    assert exact.contact[6].all()
+    assert distance(run.values, exact.values) < 1e-6

@@ -8,7 +8,19 @@ from vemqp.qp.box import BoxQP
 
 # A force this much larger than the answer can only press on a bound. More of it would not move the
 # minimiser, and would drown the other forces in rounding. The certificate is of the true QP.
-_FIRM = 1e5
+_FIRM = 1e4
+
+
+def with_near_bounds(scaled: BoxQP, reach: float = 1e3) -> BoxQP:
+    """A scaled QP with its distant finite bounds drawn in, for solvers that they would upset.
+
+    Should the answer meet such a bound, it fails its certificate and is retried in a larger unit.
+    """
+    lower, upper = (
+        np.where(np.isfinite(bound), np.clip(bound, -reach, reach), bound)
+        for bound in (scaled.lower, scaled.upper)
+    )
+    return scaled.with_data(scaled.linear, lower, upper)
 
 
 class Scaling:

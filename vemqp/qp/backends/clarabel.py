@@ -7,6 +7,7 @@ from vemqp.qp.backends.compiled_model import CompiledModel
 from vemqp.qp.backends.named import NamedBackend
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
+from vemqp.qp.scaling import with_near_bounds
 
 
 class Clarabel(NamedBackend):
@@ -22,7 +23,9 @@ class Clarabel(NamedBackend):
                 "tol_feas": tol / 100,
                 "static_regularization_constant": 1e-12,
             }
-            result = model.solve(qp.centred(start), settings | self.settings, reuse=False)
+            result = model.solve(
+                with_near_bounds(qp).centred(start), settings | self.settings, reuse=False
+            )
             # Stalling at the limit of rounding is no failure: the certificate decides.
             converged = str(result.status) not in ("MaxIterations", "MaxTime")
             details = {"solver_time": result.solve_time}

@@ -7,6 +7,7 @@ from vemqp.qp.backends.compiled_model import CompiledModel
 from vemqp.qp.backends.named import NamedBackend
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
+from vemqp.qp.scaling import with_near_bounds
 
 
 class Piqp(NamedBackend):
@@ -23,7 +24,7 @@ class Piqp(NamedBackend):
                 "eps_duality_gap_rel": 10 * tol**2,
                 "max_iter": 60,
             }
-            result = model.solve(qp.centred(start), settings | self.settings)
+            result = model.solve(with_near_bounds(qp).centred(start), settings | self.settings)
             # A gap at the limit of rounding may use up the iterations: the certificate decides.
             return Answer(start + np.array(result.x), result.info.iter)
 

@@ -5,6 +5,7 @@ from vemqp.qp.backends.compiled_model import CompiledModel
 from vemqp.qp.backends.named import NamedBackend
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
+from vemqp.qp.scaling import with_near_bounds
 from vemqp.qp.spectrum import spectral_bounds
 
 
@@ -17,11 +18,13 @@ class Scs(NamedBackend):
 
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             nonlocal remembered
+            qp = with_near_bounds(qp)
             remembered.update(
                 x=start, y=model.duals(qp.multiplier(start)), s=model.slacks(qp, start)
             )
             # A residual r can hide an error of r / λ_min. A box QP is never infeasible.
-            eps = max(tol * least, 1e-13)
+            # SCS applies eps to its duality gap too, which has the rounding of a sum over b.
+            eps = max(tol * least, 1e-13, 1e-15 * abs(qp.linear).sum())
             settings = {"eps_abs": eps, "eps_rel": eps, "eps_infeas": 1e-30, "max_iters": 20_000}
             result = model.solve(qp, settings | self.settings)
             info = result["info"]
