@@ -92,17 +92,17 @@ class QPSolver:
             zero = qp.clip(np.zeros(qp.size))
             if (certificate := qp.certify(zero)).residual <= self.tol:
                 return QPResult(zero, qp.multiplier(zero), certificate)
-        guess = _rough_solution(qp) if start is None else None
         z = qp.clip(np.zeros(qp.size) if start is None else start)
+        guess = _rough_solution(qp) if start is None else z
         iterations = 0
         for attempts, tightening in enumerate(_TIGHTENING, start=1):  # noqa: B007
-            answer = self._ask(qp, z, z if guess is None else guess, data_size, tightening)
+            answer = self._ask(qp, z, guess, data_size, tightening)
             iterations += answer.iterations
             z, gradient, certificate = self._check(qp, answer.z, data_size)
             certified = answer.converged and certificate.residual <= self.tol
             if certified:
                 break
-            guess = None
+            guess = z
         return QPResult(
             z,
             qp.multiplier(z, gradient),

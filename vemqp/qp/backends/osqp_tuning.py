@@ -21,8 +21,8 @@ _SETUP_ONLY = ("rho", "sigma", "scaling", "adaptive_rho")
 class Tuning:
     """OSQP's settings for one Hessian."""
 
-    def __init__(self, qp: BoxQP, overrides: dict[str, Any]) -> None:
-        self._least, greatest = spectral_bounds(qp.hessian)
+    def __init__(self, qp: BoxQP, spectrum: tuple[float, float], overrides: dict[str, Any]) -> None:
+        self._least, greatest = spectrum
         self._overrides = overrides
         self.at_setup = {
             # ADMM damps an error at a free vertex by ρ/(ρ + λ), and at a held one by λ/(ρ + λ),
@@ -75,14 +75,15 @@ class TunedOsqp(NamedBackend):
         raise NotImplementedError
 
     def setup(self, qp: BoxQP) -> Solve:
-        tuning = Tuning(qp, self.settings)
+        spectrum = spectral_bounds(qp.hessian)
+        tuning = Tuning(qp, spectrum, self.settings)
         current, may_adapt = self.prepare(qp, tuning), True
 
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             nonlocal current, may_adapt
             answer = current(qp, start, tol)
             if may_adapt and not answer.converged:
-                adaptive = Tuning(qp, {"rho": 0.1, "adaptive_rho": True} | self.settings)
+                adaptive = Tuning(qp, spectrum, {"rho": 0.1, "adaptive_rho": True} | self.settings)
                 current, may_adapt = self.prepare(qp, adaptive), False
             if tuning.may_hide_error(qp, answer.z, tol):
                 return replace(answer, converged=False)
