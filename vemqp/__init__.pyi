@@ -4,8 +4,8 @@ from .errors import MeshError as MeshError
 from .errors import ProblemError as ProblemError
 from .errors import SolverError as SolverError
 from .errors import VemqpError as VemqpError
-from .files.meshes import read_mesh as read_mesh
-from .files.meshes import write_mesh as write_mesh
+from .files.mesh_formats import read_mesh as read_mesh
+from .files.mesh_formats import write_mesh as write_mesh
 from .files.qp import load_qp as load_qp
 from .files.solution import load_solution as load_solution
 from .mesh import Mesh as Mesh

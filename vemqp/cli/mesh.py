@@ -42,7 +42,7 @@ def mesh(
 
     KIND:N is voronoi:CELLS, or squares, triangles, distorted or nonconvex with :N or :NXxNY.
     """
-    from vemqp.files.meshes.writing import writer_for
+    from vemqp.files.mesh_formats.writing import writer_for
 
     written = [path for path in (out, plot) if path]
     if out:

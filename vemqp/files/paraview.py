@@ -8,7 +8,7 @@ import numpy as np
 
 from vemqp.errors import VemqpError
 from vemqp.files.atomic import atomic_write
-from vemqp.files.meshes import write_vtu
+from vemqp.files.mesh_formats import write_vtu
 from vemqp.solution import Solution
 
 

@@ -9,7 +9,7 @@ from scipy import io, sparse
 from vemqp.errors import ProblemError
 from vemqp.files.archive import read_archive, reading, write_archive
 from vemqp.files.atomic import atomic_write
-from vemqp.files.meshes.mat_layout import checked_and_inflated
+from vemqp.files.mesh_formats.mat_layout import checked_and_inflated
 from vemqp.files.qps import read_qps, write_qps
 from vemqp.qp import BoxQP
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from vemqp.errors import MeshError
 from vemqp.files.atomic import atomic_write
-from vemqp.files.meshes import mat, off, vtu_writer
+from vemqp.files.mesh_formats import mat, off, vtu_writer
 from vemqp.mesh import Mesh
 
 Writer = Callable[[Mesh, Path], None]

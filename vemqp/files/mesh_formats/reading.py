@@ -7,8 +7,8 @@ import numpy as np
 
 from vemqp.arrays import Floats
 from vemqp.errors import MeshError
-from vemqp.files.meshes import gmsh, mat, obj, off, typ2, vtk_legacy, vtu
-from vemqp.files.meshes.contents import Contents, LineError
+from vemqp.files.mesh_formats import gmsh, mat, obj, off, typ2, vtk_legacy, vtu
+from vemqp.files.mesh_formats.contents import Contents, LineError
 from vemqp.mesh import Cells, Mesh, checks
 from vemqp.mesh.defect import Defect, counted
 from vemqp.mesh.draft import Draft, Seams, check_seams_option

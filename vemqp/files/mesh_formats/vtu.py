@@ -10,9 +10,9 @@ import numpy as np
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
 from vemqp.files.decoding import decoded, plain, wide_encoding
-from vemqp.files.meshes import vtk_cells
-from vemqp.files.meshes.contents import Contents, LineError, whole
-from vemqp.files.meshes.vtu_arrays import Arrays, count_in, setting
+from vemqp.files.mesh_formats import vtk_cells
+from vemqp.files.mesh_formats.contents import Contents, LineError, whole
+from vemqp.files.mesh_formats.vtu_arrays import Arrays, count_in, setting
 from vemqp.mesh import Cells
 from vemqp.mesh.checks import check_range
 

@@ -11,8 +11,8 @@ import scipy.io
 
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
-from vemqp.files.meshes.contents import Contents, whole
-from vemqp.files.meshes.mat_layout import checked_and_inflated
+from vemqp.files.mesh_formats.contents import Contents, whole
+from vemqp.files.mesh_formats.mat_layout import checked_and_inflated
 from vemqp.mesh import Cells, Mesh
 from vemqp.mesh.defect import Defect
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
-from vemqp.files.meshes.contents import Contents, LineError
+from vemqp.files.mesh_formats.contents import Contents, LineError
 from vemqp.mesh import Cells
 
 POINT, LINE = 15, 1

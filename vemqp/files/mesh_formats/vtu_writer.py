@@ -12,8 +12,8 @@ import numpy as np
 
 from vemqp.errors import MeshError
 from vemqp.files.atomic import atomic_write
-from vemqp.files.meshes.vtk_cells import POLYGON
-from vemqp.files.meshes.vtu import BOUNDARY_PREFIX
+from vemqp.files.mesh_formats.vtk_cells import POLYGON
+from vemqp.files.mesh_formats.vtu import BOUNDARY_PREFIX
 from vemqp.mesh import Mesh
 
 _TYPE_NAMES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}

@@ -4,7 +4,7 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
-from vemqp.files.meshes.contents import Contents
+from vemqp.files.mesh_formats.contents import Contents
 from vemqp.mesh import Cells
 
 POLYGON = 7

@@ -7,11 +7,11 @@ import numpy as np
 from vemqp.arrays import Indices
 from vemqp.errors import MeshError
 from vemqp.files.decoding import plain
-from vemqp.files.meshes import vtk_cells
-from vemqp.files.meshes.binary import Binary
-from vemqp.files.meshes.contents import Contents
-from vemqp.files.meshes.records import counted_lists
-from vemqp.files.meshes.text import Text, without_comments
+from vemqp.files.mesh_formats import vtk_cells
+from vemqp.files.mesh_formats.binary import Binary
+from vemqp.files.mesh_formats.contents import Contents
+from vemqp.files.mesh_formats.records import counted_lists
+from vemqp.files.mesh_formats.text import Text, without_comments
 from vemqp.mesh import Cells
 
 Cursor = Text | Binary

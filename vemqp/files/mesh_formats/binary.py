@@ -9,7 +9,7 @@ import numpy as np
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
 from vemqp.files.decoding import decoded
-from vemqp.files.meshes.contents import whole
+from vemqp.files.mesh_formats.contents import whole
 
 ByteOrder = Literal["<", ">"]
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from vemqp.arrays import Floats, Indices
-from vemqp.files.meshes.binary import Binary
-from vemqp.files.meshes.gmsh_elements import Block, node_count
-from vemqp.files.meshes.records import record_starts
-from vemqp.files.meshes.text import Text
+from vemqp.files.mesh_formats.binary import Binary
+from vemqp.files.mesh_formats.gmsh_elements import Block, node_count
+from vemqp.files.mesh_formats.records import record_starts
+from vemqp.files.mesh_formats.text import Text
 from vemqp.mesh.cells import runs
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from vemqp.files.decoding import plain
-from vemqp.files.meshes.contents import Contents
-from vemqp.files.meshes.text import Text, without_comments
+from vemqp.files.mesh_formats.contents import Contents
+from vemqp.files.mesh_formats.text import Text, without_comments
 from vemqp.mesh import Mesh
 
 _ROWS_AT_ONCE = 50_000

@@ -3,9 +3,9 @@
 import numpy as np
 
 from vemqp.arrays import Floats, Indices
-from vemqp.files.meshes.binary import Binary
-from vemqp.files.meshes.gmsh_elements import LINE, Block, node_count
-from vemqp.files.meshes.text import Text
+from vemqp.files.mesh_formats.binary import Binary
+from vemqp.files.mesh_formats.gmsh_elements import LINE, Block, node_count
+from vemqp.files.mesh_formats.text import Text
 
 
 def curve_groups(cursor: Text | Binary, size: str, *, partitioned: bool) -> dict[int, list[int]]:

@@ -10,7 +10,7 @@ from vtkmodules.vtkIOLegacy import vtkPolyDataWriter, vtkUnstructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
 from vemqp import Mesh, MeshError, meshes, read_mesh
-from vemqp.files.meshes import write_vtu
+from vemqp.files.mesh_formats import write_vtu
 
 # Coordinates that survive the few digits of VTK's text files.
 VORONOI = meshes.voronoi(40)

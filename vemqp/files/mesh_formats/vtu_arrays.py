@@ -11,8 +11,8 @@ import numpy as np
 
 from vemqp.errors import MeshError
 from vemqp.files.decoding import plain
-from vemqp.files.meshes.binary import Binary, ByteOrder
-from vemqp.files.meshes.text import Text
+from vemqp.files.mesh_formats.binary import Binary, ByteOrder
+from vemqp.files.mesh_formats.text import Text
 
 _TYPES = {"float32": "f4", "float64": "f8"} | {
     f"{kind}{8 * size}": f"{kind[0]}{size}" for kind in ("int", "uint") for size in (1, 2, 4, 8)

@@ -4,11 +4,11 @@ import re
 
 from vemqp.errors import MeshError
 from vemqp.files.decoding import plain
-from vemqp.files.meshes import gmsh2, gmsh4
-from vemqp.files.meshes.binary import Binary
-from vemqp.files.meshes.contents import Contents
-from vemqp.files.meshes.gmsh_elements import assemble
-from vemqp.files.meshes.text import Text, without_comments
+from vemqp.files.mesh_formats import gmsh2, gmsh4
+from vemqp.files.mesh_formats.binary import Binary
+from vemqp.files.mesh_formats.contents import Contents
+from vemqp.files.mesh_formats.gmsh_elements import assemble
+from vemqp.files.mesh_formats.text import Text, without_comments
 
 _SECTIONS = (
     "$comments",

@@ -9,8 +9,8 @@ import zlib
 import numpy as np
 
 from vemqp.errors import MeshError
-from vemqp.files.meshes.binary import Binary, ByteOrder
-from vemqp.files.meshes.records import record_starts
+from vemqp.files.mesh_formats.binary import Binary, ByteOrder
+from vemqp.files.mesh_formats.records import record_starts
 
 _HEADER = 128  # bytes
 _MATRIX, _COMPRESSED = 14, 15

@@ -8,7 +8,7 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices, Mask
 from vemqp.errors import MeshError
-from vemqp.files.meshes.contents import LineError, are_whole
+from vemqp.files.mesh_formats.contents import LineError, are_whole
 from vemqp.mesh import Cells
 from vemqp.mesh.cells import runs
 
