@@ -5,11 +5,13 @@ from support import ROOT
 # A part may import those on earlier lines.
 LAYERS = [
     {"errors", "arrays", "progress", "tables"},
-    {"arguments", "fields"},
+    {"arguments"},
     {"problem", "mesh", "qp"},
     {"meshes", "vem"},
     {"stepping", "gallery"},
     {"solution"},
+    {"adaptivity"},
+    {"solving"},
     {"studies", "files"},
     {"plots"},
     {"cli"},

@@ -22,7 +22,7 @@ from .qp import available_backends as available_backends
 from .qp import get_backend as get_backend
 from .qp import solve_qp as solve_qp
 from .solution import Solution as Solution
-from .solution import solve as solve
+from .solving import solve as solve
 from .stepping import Step as Step
 from .stepping import march as march
 from .stepping import step_qp as step_qp

@@ -5,10 +5,10 @@ from scipy import sparse
 
 from vemqp.arrays import Floats, Indices, frozen
 from vemqp.errors import ProblemError
-from vemqp.fields import Samples
 from vemqp.mesh import Mesh
 from vemqp.mesh.topology import edge_keys
 from vemqp.problem import Problem
+from vemqp.problem.data import Samples
 from vemqp.vem.edges import EdgeRule
 
 

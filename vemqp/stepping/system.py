@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from vemqp.arrays import Floats
 from vemqp.errors import ProblemError
-from vemqp.fields import place
+from vemqp.problem.data import place
 from vemqp.qp import BoxQP
 from vemqp.qp.spectrum import is_positive_definite
 from vemqp.stepping.boundary import Boundary

@@ -14,8 +14,8 @@ from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
 from vemqp.qp import DEFAULT_TOL, Backend, QPSolver
-from vemqp.solution import solve
 from vemqp.solution.accuracy import Errors
+from vemqp.solving import solve
 from vemqp.stepping.times import TimeGrid
 from vemqp.studies.jobs import run_jobs
 from vemqp.tables import html_table, text_table

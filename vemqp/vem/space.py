@@ -8,9 +8,9 @@ from scipy import sparse
 
 from vemqp.arrays import Floats
 from vemqp.errors import MeshError
-from vemqp.fields import Data, Field
 from vemqp.mesh import Mesh
 from vemqp.mesh.triangulation import triangulate
+from vemqp.problem.data import Data, Field
 from vemqp.vem.element import Elements
 from vemqp.vem.quadrature import Rule, cell_rule, triangle_rule
 

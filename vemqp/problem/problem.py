@@ -7,32 +7,8 @@ import numpy as np
 
 from vemqp.arguments import positive_number
 from vemqp.errors import ProblemError
-from vemqp.fields import Data, Field, Kind
-
-
-@dataclass(frozen=True, eq=False)
-class Dirichlet:
-    """u = g."""
-
-    g: Data = 0
-
-
-@dataclass(frozen=True, eq=False)
-class Neumann:
-    """K∇u·n = flux, with n the outward normal: a positive flux feeds the domain."""
-
-    flux: Data = 0
-
-
-@dataclass(frozen=True, eq=False)
-class Robin:
-    """K∇u·n + alpha u = flux, with alpha ≥ 0."""
-
-    alpha: Data
-    flux: Data = 0
-
-
-Condition = Dirichlet | Neumann | Robin
+from vemqp.problem.conditions import Condition, Dirichlet
+from vemqp.problem.data import Data, Field, Kind
 
 _KINDS: dict[str, Kind] = {
     "source": "scalar",

@@ -1,0 +1,6 @@
+"""The continuous problem: its statement, its conditions and its data. It knows no mesh."""
+
+from vemqp.problem.conditions import Dirichlet, Neumann, Robin
+from vemqp.problem.problem import Problem
+
+__all__ = ["Dirichlet", "Neumann", "Problem", "Robin"]
