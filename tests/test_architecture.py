@@ -4,7 +4,7 @@ from support import ROOT
 
 # A part may import those on earlier lines.
 LAYERS = [
-    {"errors", "arrays", "progress", "tables"},
+    {"errors", "arrays", "progress", "tables", "wording"},
     {"arguments"},
     {"problem", "mesh", "qp"},
     {"meshes", "vem"},

@@ -40,7 +40,7 @@ def load_case(
     from vemqp.stepping.times import TimeGrid
 
     script = find_script(target)
-    if gallery_defaults and _in_gallery(target):
+    if gallery_defaults and vemqp.gallery.has(target):
         mesh = mesh or gallery_defaults[0]
         script = replace(script, steps=gallery_defaults[1])
     times = script.times if steps is None else None
@@ -60,7 +60,7 @@ def find_script(target: str) -> "Script":
     from vemqp import gallery
     from vemqp.gallery.script import load_script
 
-    if _in_gallery(target):
+    if gallery.has(target):
         return gallery.script(target)
     path = Path(target)
     if not path.is_file():
@@ -70,7 +70,3 @@ def find_script(target: str) -> "Script":
     sys.path.insert(0, str(path.resolve().parent))  # as `python script.py` would
     with redirect_stdout(sys.stderr):  # what the script prints must not spoil --json
         return load_script(path)
-
-
-def _in_gallery(target: str) -> bool:
-    return target.replace("_", "-") in vemqp.gallery.NAMES

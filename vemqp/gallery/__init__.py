@@ -19,9 +19,14 @@ __all__ = [
 NAMES = [name.replace("_", "-") for name in __all__]
 
 
+def has(name: str) -> bool:
+    """Whether `name`, with hyphens or underscores, is one of `NAMES`."""
+    return name.replace("_", "-") in NAMES
+
+
 def script(name: str) -> Script:
     """The problem called `name`, with the mesh and steps that reach its reference values."""
-    if name.replace("_", "-") not in NAMES:
+    if not has(name):
         raise ProblemError(f"the gallery has no {name!r}; it has {', '.join(NAMES)}")
     here = Path(__file__).parent
     # A wheel carries the scripts inside the package; a checkout has them at its top.

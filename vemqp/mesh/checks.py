@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from vemqp.arrays import Floats, Mask
 from vemqp.errors import MeshError
 from vemqp.mesh.cells import Cells
-from vemqp.mesh.defect import Defect, place
+from vemqp.mesh.defect import Defect
 from vemqp.mesh.geometry import Measures, cross
+from vemqp.wording import place
 
 # Centroids take third powers of lengths, which must neither overflow nor vanish.
 _LARGEST, _SMALLEST = 1e90, 1e-90

@@ -5,9 +5,9 @@ from html import escape
 import numpy as np
 
 from vemqp.arrays import Floats
-from vemqp.mesh.defect import counted
 from vemqp.mesh.mesh import Mesh
 from vemqp.mesh.topology import components_and_holes
+from vemqp.wording import counted
 
 _SIZE = 260  # pixels
 # More edges would bloat the notebook and blur into one tone.

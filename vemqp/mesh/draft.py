@@ -9,12 +9,13 @@ from vemqp.arrays import Indices
 from vemqp.errors import MeshError
 from vemqp.mesh import checks, seams
 from vemqp.mesh.cells import Cells
-from vemqp.mesh.defect import Defect, counted
+from vemqp.mesh.defect import Defect
 from vemqp.mesh.geometry import measure
 from vemqp.mesh.overlaps import check_overlaps
 from vemqp.mesh.rim import Rim
 from vemqp.mesh.tiny_edges import tiny_edges
 from vemqp.mesh.topology import edge_keys, first_linked
+from vemqp.wording import counted
 
 Seams = Literal["refuse", "join", "keep"]
 

@@ -8,9 +8,10 @@ one lies in a second cell. The interior need not be searched.
 import numpy as np
 from scipy.spatial import KDTree
 
-from vemqp.mesh.defect import Defect, place
+from vemqp.mesh.defect import Defect
 from vemqp.mesh.geometry import as_shapely, cross
 from vemqp.mesh.rim import Rim
+from vemqp.wording import place
 
 
 def check_overlaps(rim: Rim) -> None:

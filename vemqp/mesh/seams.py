@@ -8,9 +8,10 @@ from scipy.spatial import KDTree
 
 from vemqp.arrays import Indices
 from vemqp.mesh.cells import Cells
-from vemqp.mesh.defect import Defect, counted, place
+from vemqp.mesh.defect import Defect
 from vemqp.mesh.rim import Rim
 from vemqp.mesh.topology import first_linked
+from vemqp.wording import counted, place
 
 _REMEDY = (
     ", so the mesh has a false boundary there. Pass seams='join' to repair it, or seams='keep' "

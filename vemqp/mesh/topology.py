@@ -6,7 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from vemqp.arrays import Floats, Indices
 from vemqp.mesh.cells import Cells
-from vemqp.mesh.defect import Defect, place
+from vemqp.mesh.defect import Defect
+from vemqp.wording import place
 
 
 def edge_keys(edges: Indices, vertex_count: int) -> Indices:

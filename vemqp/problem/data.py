@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from vemqp.arrays import Floats, Mask, frozen
 from vemqp.errors import ProblemError
+from vemqp.wording import place
 
 Data = ArrayLike | Callable[..., ArrayLike]
 Kind = Literal["scalar", "vertex", "bound", "tensor"]
@@ -139,11 +140,6 @@ class Samples:
             f"{self.field.name} returned shape {values.shape} for {len(x)} points, "
             f"the first {place((x[0], y[0]))}; expected {expected}"
         )
-
-
-def place(point: Any, t: float | None = None) -> str:
-    """A point, and perhaps a time, for a message."""
-    return f"(x, y) = ({point[0]:.10g}, {point[1]:.10g})" + ("" if t is None else f", t = {t:.6g}")
 
 
 def _takes_time(name: str, function: Callable[..., Any]) -> bool:

@@ -8,7 +8,7 @@ from vemqp.arrays import Floats, Indices, largest
 from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
-from vemqp.problem.data import place
+from vemqp.wording import place
 
 # Relative to the size of the data, a violation this small is put down to rounding. Mesh generators
 # such as PolyMesher leave boundary vertices about 1e-9 outside the domain.

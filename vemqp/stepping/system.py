@@ -6,12 +6,12 @@ from scipy.sparse.csgraph import connected_components
 
 from vemqp.arrays import Floats
 from vemqp.errors import ProblemError
-from vemqp.problem.data import place
 from vemqp.qp import BoxQP
 from vemqp.qp.spectrum import is_positive_definite
 from vemqp.stepping.boundary import Boundary
 from vemqp.stepping.coefficients import CellMeans
 from vemqp.vem import Space
+from vemqp.wording import place
 
 
 class Operators:

@@ -10,9 +10,10 @@ from vemqp.errors import MeshError
 from vemqp.files.mesh_formats import gmsh, mat, obj, off, typ2, vtk_legacy, vtu
 from vemqp.files.mesh_formats.contents import Contents, LineError
 from vemqp.mesh import Cells, Mesh, checks
-from vemqp.mesh.defect import Defect, counted
+from vemqp.mesh.defect import Defect
 from vemqp.mesh.draft import Draft, Seams, check_seams_option
 from vemqp.mesh.mesh import finished
+from vemqp.wording import counted
 
 READERS = {
     ".mat": mat.read,
