@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import vemqp
 from vemqp.qp import QPSolver
-from vemqp.stepping import Run
+from vemqp.stepping import Options, Run
 from vemqp.tables import text_table
 
 HERE = Path(__file__).parent
@@ -37,9 +37,9 @@ def store_sequence(case, size, path):
     """The answers are solved to 1e-12. Every peer that comes within TARGET confirms them."""
     (dt, skipped, timed), mesh = CASES[case], cases.voronoi(size)
     if dt is None:
-        run = Run(vemqp.gallery.membrane(), vemqp.Mesh(2 * mesh.vertices, mesh.cells))
+        run = Run(vemqp.gallery.membrane(), vemqp.Mesh(2 * mesh.vertices, mesh.cells), Options())
     else:
-        run = Run(cases.circle(dt, skipped + timed), mesh, steps=skipped + timed)
+        run = Run(cases.circle(dt, skipped + timed), mesh, Options(steps=skipped + timed))
     solver, rows = QPSolver("multigrid", 1e-12), []
     for _ in range(skipped + timed):
         pending = run.state()

@@ -4,11 +4,11 @@ from numpy.typing import ArrayLike
 
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
-from vemqp.qp import DEFAULT_TOL, Backend, QPSolver
+from vemqp.qp import DEFAULT_TOL, Backend
 from vemqp.solution.keep import Keep
 from vemqp.solution.recorder import Recorder
 from vemqp.solution.solution import Solution
-from vemqp.stepping import Run
+from vemqp.stepping import Options, Run
 
 
 def solve(
@@ -18,7 +18,7 @@ def solve(
     steps: int | None = None,
     times: ArrayLike | None = None,
     scheme: str = "euler",
-    backend: str | Backend = "osqp",
+    backend: str | Backend | None = None,
     tol: float = DEFAULT_TOL,
     keep: Keep = "all",
     warm_start: bool = True,
@@ -58,7 +58,14 @@ def solve(
     >>> solution.values.shape, round(solution.errors().total, 2)
     ((21, 121), 0.08)
     """
-    solver = QPSolver(backend, tol)
-    run = Run(problem, mesh, steps=steps, times=times, scheme=scheme)
-    recorder = Recorder(run, keep, solver.name, solver.tol)
-    return recorder.collect(run.steps(solver, warm_start=warm_start, progress=progress))
+    options = Options(
+        steps=steps,
+        times=times,
+        scheme=scheme,
+        backend=backend,
+        tol=tol,
+        warm_start=warm_start,
+        progress=progress,
+    )
+    run = Run(problem, mesh, options)
+    return Recorder(run, keep).collect(run.steps())

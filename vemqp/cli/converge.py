@@ -59,12 +59,14 @@ def converge(
     **solver: Any,
 ) -> None:
     """Measure errors and orders under refinement, for a problem with an exact solution."""
+    from vemqp.stepping import Options
+
     script = find_script(target)
     if script.problem.exact is None:
         raise click.ClickException(f"{target} has no exact solution to measure errors against")
     if script.problem.steady and (refine == "time" or steps is not None):
         raise click.ClickException(f"{target} is steady, so it has no time steps")
-    vemqp.get_backend(solver["backend"])
+    Options(**solver)  # refused before the meshes are made
     if out:
         output.claim(out, RESULTS, force)
     picture = (

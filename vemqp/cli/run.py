@@ -1,6 +1,7 @@
 """``vemqp run``."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -36,7 +37,7 @@ RESULTS = ("solution.npz", "solution.png", "solution.pvd", "report.html", "summa
 @options.force
 @options.as_json
 def run(
-    backend: str,
+    backend: str | None,
     tol: float,
     keep: str,
     out: Path | None,
@@ -51,20 +52,19 @@ def run(
     written is a picture. With it come a report page, a solution file, a ParaView series and
     checkpoints along the way.
     """
-    from vemqp.qp import QPSolver
     from vemqp.solution.recorder import Recorder
-    from vemqp.stepping import Run
+    from vemqp.stepping import Options, Run
 
     _check_destination(out, resume, force)
-    solver = QPSolver(backend, tol)
+    settings = Options(backend=backend, tol=tol, progress=output.on_terminal())
     case = load_case(**stated)
     picture = out / "solution.png" if out else output.unused_picture(case.name, force)
 
     began = perf_counter()
-    stepper = Run(case.script.problem, case.mesh, **case.timing)
-    recorder = Recorder(stepper, int(keep) if keep.isdecimal() else keep, solver.name, solver.tol)
-    steps = stepper.steps(solver, progress=output.on_terminal())
-    if solver.name == "osqp":
+    stepper = Run(case.script.problem, case.mesh, replace(settings, **case.timing))
+    recorder = Recorder(stepper, int(keep) if keep.isdecimal() else keep)
+    steps = stepper.steps()
+    if stepper.solver.name == "osqp":
         steps = advising_when_slow(steps, stepper)
     solution = _checkpointed(recorder, steps, out, resume) if out else recorder.collect(steps)
     summary = {"problem": case.name, **solution.summary(), "seconds": perf_counter() - began}

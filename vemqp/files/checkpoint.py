@@ -73,7 +73,7 @@ class Checkpoints:
                 name.replace("_", " "): _close(arrays[f"signature_{name}"], values)
                 for name, values in self._signature.items()
             },
-            "scheme": earlier.scheme == recorder.run.scheme,
+            "scheme": earlier.scheme == recorder.run.options.scheme,
             "backend": earlier.backend == recorder.backend,
             "tol": earlier.tol == recorder.tol,
             "kept frames": np.array_equal(arrays["kept"], recorder.kept),

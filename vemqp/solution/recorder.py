@@ -18,8 +18,8 @@ _BYTES_PER_STEP = 128
 class Recorder:
     """Stores the frames that `keep` names and the latest one, with figures for every step."""
 
-    def __init__(self, run: Run, keep: Keep, backend: str, tol: float) -> None:
-        self.run, self.backend, self.tol = run, backend, tol
+    def __init__(self, run: Run, keep: Keep) -> None:
+        self.run, self.backend, self.tol = run, run.solver.name, run.solver.tol
         problem, vertices = run.problem, run.mesh.vertices
         self.kept = kept_steps(keep, run.grid)
         if problem.steady:
@@ -78,9 +78,9 @@ class Recorder:
             stats=stats,
             backend=self.backend,
             tol=self.tol,
-            scheme=self.run.scheme,
+            scheme=self.run.options.scheme,
             energy=self._energy,
-            error_bound=self.run.error_bound,
+            error_bound=self.run.bound.value,
             exact=frames.pop("exact", None),
             accuracy=errors if self._exact else None,
             **frames,

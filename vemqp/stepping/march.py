@@ -9,7 +9,8 @@ from vemqp.arguments import positive_integer
 from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
-from vemqp.qp import DEFAULT_TOL, Backend, BoxQP, QPSolver
+from vemqp.qp import DEFAULT_TOL, Backend, BoxQP
+from vemqp.stepping.options import Options
 from vemqp.stepping.run import Run
 from vemqp.stepping.step import Step
 
@@ -21,7 +22,7 @@ def march(
     steps: int | None = None,
     times: ArrayLike | None = None,
     scheme: str = "euler",
-    backend: str | Backend = "osqp",
+    backend: str | Backend | None = None,
     tol: float = DEFAULT_TOL,
     warm_start: bool = True,
     progress: bool = False,
@@ -33,9 +34,16 @@ def march(
     >>> [round(float(step.values.max()), 6) for step in march(drain, meshes.squares(2), steps=4)]
     [0.5, 0.0, 0.0, 0.0]
     """
-    solver = QPSolver(backend, tol)
-    run = Run(problem, mesh, steps=steps, times=times, scheme=scheme)
-    return run.steps(solver, warm_start=warm_start, progress=progress)
+    options = Options(
+        steps=steps,
+        times=times,
+        scheme=scheme,
+        backend=backend,
+        tol=tol,
+        warm_start=warm_start,
+        progress=progress,
+    )
+    return Run(problem, mesh, options).steps()
 
 
 def step_qp(
@@ -53,9 +61,9 @@ def step_qp(
     Its unknowns are the vertices without Dirichlet data, in the mesh's order.
     """
     earlier = positive_integer("step", step) - 1
-    run = Run(problem, mesh, steps=steps, times=times, scheme=scheme)
+    run = Run(problem, mesh, Options(steps=steps, times=times, scheme=scheme, backend=backend))
     if step > run.grid.steps:
         raise ProblemError(f"step {step} is out of range: the run has steps 1 to {run.grid.steps}")
-    for _ in islice(run.steps(QPSolver(backend)), earlier):
+    for _ in islice(run.steps(), earlier):
         pass
     return run.state().qp

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vemqp.arrays import Floats, frozen
 from vemqp.errors import ProblemError, SolverError
@@ -14,6 +13,8 @@ from vemqp.problem import Problem
 from vemqp.progress import with_progress
 from vemqp.qp import BoxQP, QPResult, QPSolver
 from vemqp.stepping.discretisation import Discretisation
+from vemqp.stepping.error_bound import ErrorBound
+from vemqp.stepping.options import Options
 from vemqp.stepping.schemes import SCHEMES, backward_euler, extrapolate
 from vemqp.stepping.step import Step
 from vemqp.stepping.system import System
@@ -34,38 +35,27 @@ class Pending(NamedTuple):
 class Run:
     """A problem on its way through time: `state` the next step, solve it, `accept` the result."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        mesh: Mesh,
-        *,
-        steps: int | None = None,
-        times: ArrayLike | None = None,
-        scheme: str = "euler",
-    ) -> None:
-        if scheme not in SCHEMES:
-            raise ProblemError(f"unknown scheme {scheme!r}; choose from {', '.join(SCHEMES)}")
+    def __init__(self, problem: Problem, mesh: Mesh, options: Options) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"problem must be a vemqp.Problem, not {type(problem).__name__}")
-        self.grid = TimeGrid(problem.final_time, steps, times)
-        self.problem, self.mesh, self.scheme = problem, mesh, scheme
+        self.problem, self.mesh, self.options = problem, mesh, options
+        self.grid = TimeGrid(problem.final_time, options.steps, options.times)
+        self.solver = QPSolver("osqp" if options.backend is None else options.backend, options.tol)
         self.discrete = Discretisation(problem, mesh)
         self.discrete.check_ahead(self.grid.spread(5))
         self.done = 0
         self.past: deque[Floats] = deque([self.discrete.initial], maxlen=_REMEMBERED)
-        proved = not problem.steady and SCHEMES[scheme] is backward_euler
-        self.error_bound: float | None = 0.0 if proved else None
-        self._capacity: Floats | None = None
+        self.bound = ErrorBound(not problem.steady and SCHEMES[options.scheme] is backward_euler)
         self._areas = self.discrete.space.vertex_areas[self.discrete.boundary.free]
 
-    def steps(
-        self, solver: QPSolver, *, warm_start: bool = True, progress: bool = False
-    ) -> Iterator[Step]:
+    def steps(self) -> Iterator[Step]:
         """Solve and yield the remaining steps."""
-        for n in with_progress(range(self.done + 1, self.grid.steps + 1), "step", progress):
+        remaining = range(self.done + 1, self.grid.steps + 1)
+        for n in with_progress(remaining, "step", self.options.progress):
             pending = self.state()
             try:
-                result = solver.solve(pending.qp, pending.start if warm_start else None)
+                start = pending.start if self.options.warm_start else None
+                result = self.solver.solve(pending.qp, start)
             except SolverError as error:
                 error.step = n
                 error.args = (
@@ -79,7 +69,9 @@ class Run:
         n, past, discrete = self.done + 1, list(self.past), self.discrete
         t = self.grid.time(n)
         tau, history = (
-            (None, past[-1]) if self.problem.steady else SCHEMES[self.scheme](self.grid, n, past)
+            (None, past[-1])
+            if self.problem.steady
+            else SCHEMES[self.options.scheme](self.grid, n, past)
         )
         qp, fixed_values = discrete.qp(t, tau, history)
         guess = extrapolate(self.grid, n, past)[discrete.boundary.free]
@@ -92,27 +84,17 @@ class Run:
         values, multipliers = np.zeros((2, len(self.mesh.vertices)))
         values[boundary.fixed], values[boundary.free] = pending.fixed_values, result.z
         multipliers[boundary.free] = result.multiplier / ((pending.system.tau or 1) * self._areas)
-        self._add_to_bound(pending.system, result.certificate.error_bound)
+        self.bound.add(pending.system, result.certificate.error_bound)
         self.past.append(frozen(values))
         self.done += 1
         lower, upper = self.discrete.obstacles.at(t)
         return Step(
-            self.done, t, values, multipliers, lower, upper, self.error_bound, pending.qp, result
+            self.done, t, values, multipliers, lower, upper, self.bound.value, pending.qp, result
         )
 
     def restore(self, done: int, past: Sequence[Floats], error_bound: float | None) -> None:
         """Go on from a saved state."""
-        self.done, self.error_bound = done, error_bound
-        self.past = deque(past, maxlen=_REMEMBERED)
-        self._capacity = self.discrete.coefficients.at(self.grid.time(done)).capacity
-
-    def _add_to_bound(self, system: System, step_bound: float | None) -> None:
-        """With Q ≥ θM, a step multiplies distances in the M-norm by at most 1/θ."""
-        if self.error_bound is None or step_bound is None:
-            self.error_bound = None
-            return
-        capacity, inherited = system.operators.means.capacity, self.error_bound
-        if self._capacity is not None and self._capacity is not capacity:  # the norm has changed
-            inherited *= np.sqrt((capacity / self._capacity).max())
-        self._capacity = capacity
-        self.error_bound = float(inherited / system.theta + step_bound / np.sqrt(system.theta))
+        self.done, self.past = done, deque(past, maxlen=_REMEMBERED)
+        self.bound.restore(
+            error_bound, self.discrete.coefficients.at(self.grid.time(done)).capacity
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,10 @@ from vemqp.arrays import Floats
 from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
-from vemqp.qp import DEFAULT_TOL, Backend, QPSolver
+from vemqp.qp import DEFAULT_TOL, Backend
 from vemqp.solution.accuracy import Errors
-from vemqp.solving import solve
+from vemqp.solution.recorder import Recorder
+from vemqp.stepping import Options, Run
 from vemqp.stepping.times import TimeGrid
 from vemqp.studies.jobs import run_jobs
 from vemqp.tables import html_table, text_table
@@ -113,7 +114,7 @@ def convergence_study(
     *,
     steps: int | Sequence[int] | None = None,
     scheme: str = "euler",
-    backend: str | Backend = "osqp",
+    backend: str | Backend | None = None,
     tol: float = DEFAULT_TOL,
     executor: Executor | None = None,
     progress: bool = False,
@@ -140,23 +141,20 @@ def convergence_study(
         )
     for count in counts:
         TimeGrid(problem.final_time, count, None)
-    QPSolver(backend, tol)
+    options = Options(scheme=scheme, backend=backend, tol=tol)
     refined = "time" if len(grids) == 1 else "space" if len(counts) == 1 else "both"
     jobs = [
         partial(
-            _level, problem, grids[n % len(grids)], counts[n % len(counts)], scheme, backend, tol
+            _level, problem, grids[n % len(grids)], replace(options, steps=counts[n % len(counts)])
         )
         for n in range(levels)
     ]
     return Convergence(refined, run_jobs(jobs, executor, progress), executor is not None)
 
 
-def _level(
-    problem: Problem, mesh: Mesh, steps: int | None, scheme: str, backend: str | Backend, tol: float
-) -> Level:
-    began = perf_counter()
-    solution = solve(
-        problem, mesh, steps=steps, scheme=scheme, backend=backend, tol=tol, keep="last"
-    )
+def _level(problem: Problem, mesh: Mesh, options: Options) -> Level:
+    began, steps = perf_counter(), options.steps
+    run = Run(problem, mesh, options)
+    solution = Recorder(run, "last").collect(run.steps())
     dt = problem.final_time / steps if problem.final_time and steps else None
     return Level(len(mesh.vertices), mesh.h, steps, dt, solution.errors(), perf_counter() - began)

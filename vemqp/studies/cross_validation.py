@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 
 from numpy.typing import ArrayLike
@@ -10,10 +11,10 @@ from vemqp.arguments import positive_number
 from vemqp.errors import ProblemError, SolverError
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
-from vemqp.qp import DEFAULT_TOL, Backend, QPSolver, available_backends, get_backend
+from vemqp.qp import DEFAULT_TOL, Backend, available_backends, get_backend
 from vemqp.qp.backends import BACKENDS, backend_name
 from vemqp.solution.keep import check_room
-from vemqp.stepping import Run
+from vemqp.stepping import Options, Run
 from vemqp.studies.comparison import Comparison
 from vemqp.studies.jobs import run_jobs
 from vemqp.studies.trial import MODES, Reference, run_trial
@@ -60,9 +61,9 @@ def cross_validate(
     if mode not in (*MODES, "both"):
         raise ProblemError(f"mode must be 'same-qp', 'trajectory' or 'both', not {mode!r}")
     positive_number("tolerance", tolerance)
-    judge = QPSolver(reference, min(QPSolver(reference, tol).tol, DEFAULT_TOL))
-    new_run = partial(Run, problem, mesh, steps=steps, times=times, scheme=scheme)
-    run = new_run()
+    options = Options(steps=steps, times=times, scheme=scheme, backend=reference, tol=tol)
+    new_run = partial(Run, problem, mesh, options)
+    run = Run(problem, mesh, replace(options, tol=min(tol, DEFAULT_TOL), progress=progress))
     unknowns = len(run.discrete.boundary.free)
     check_room(run.grid.steps, unknowns, 8 * run.grid.steps * unknowns)
 
@@ -75,7 +76,7 @@ def cross_validate(
     contenders = _by_name([backends] if isinstance(backends, str) else backends)
 
     try:
-        answers = [step.result.z for step in run.steps(judge, progress=progress)]
+        answers = [step.result.z for step in run.steps()]
     except SolverError as error:
         error.args = (f"the reference failed, so there is nothing to compare with: {error}",)
         raise
@@ -88,7 +89,7 @@ def cross_validate(
         for name, backend in contenders.items()
     ]
     trials = run_jobs(jobs, executor, progress)
-    return Comparison(judge.name, tolerance, unknowns, trials, left_out, executor is not None)
+    return Comparison(run.solver.name, tolerance, unknowns, trials, left_out, executor is not None)
 
 
 def _by_name(backends: Sequence[str | Backend]) -> dict[str, Backend]:

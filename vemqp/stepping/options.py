@@ -1,0 +1,27 @@
+"""How a problem is run."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from vemqp.errors import ProblemError
+from vemqp.qp import DEFAULT_TOL, Backend, QPSolver
+from vemqp.stepping.schemes import SCHEMES
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """The options that `solve` describes, checked once and passed on as one value."""
+
+    steps: int | None = None
+    times: ArrayLike | None = None
+    scheme: str = "euler"
+    backend: str | Backend | None = None
+    tol: float = DEFAULT_TOL
+    warm_start: bool = True
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        QPSolver("osqp" if self.backend is None else self.backend, self.tol)
+        if self.scheme not in SCHEMES:
+            raise ProblemError(f"unknown scheme {self.scheme!r}; choose from {', '.join(SCHEMES)}")
