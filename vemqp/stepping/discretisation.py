@@ -10,6 +10,7 @@ from vemqp.problem import Problem
 from vemqp.qp import BoxQP
 from vemqp.stepping.boundary import Boundary
 from vemqp.stepping.coefficients import Coefficients
+from vemqp.stepping.equations import Equations
 from vemqp.stepping.obstacles import Obstacles
 from vemqp.stepping.system import Operators, System
 from vemqp.vem import Space
@@ -29,12 +30,16 @@ class Discretisation:
         self._operators: Operators | None = None
         self._system: System | None = None
 
-    def qp(self, t: float, tau: float | None, history: Floats) -> tuple[BoxQP, Floats]:
-        """The QP of (M + τA) U = M Ū + τF(t), with Ū = `history`, and the fixed values of U."""
-        system, fixed_values = self.system(t, tau), self.fixed_values(t, history)
-        b = self.load(t) if tau is None else system.operators.M @ history + tau * self.load(t)
+    def equations(self, t: float, tau: float | None, history: Floats) -> Equations:
+        """(M + τA) U = M Ū + τF(t), with Ū = `history`."""
+        return Equations(self.system(t, tau), history, self.load(t))
+
+    def qp(self, equations: Equations, t: float, fixed_values: Floats) -> BoxQP:
+        """The QP of those equations, over the vertices without Dirichlet data."""
+        system, F = equations.system, equations.load
+        b = F if system.tau is None else system.operators.M @ equations.history + system.tau * F
         b = b[self.boundary.free] - system.coupling @ fixed_values
-        return system.template.with_data(b, *self.obstacles.on_unknowns(t)), fixed_values
+        return system.template.with_data(b, *self.obstacles.on_unknowns(t))
 
     def system(self, t: float, tau: float | None) -> System:
         """The step's matrices. They are the same object for as long as Q is the same."""

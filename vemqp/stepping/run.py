@@ -13,11 +13,11 @@ from vemqp.problem import Problem
 from vemqp.progress import with_progress
 from vemqp.qp import BoxQP, QPResult, QPSolver
 from vemqp.stepping.discretisation import Discretisation
+from vemqp.stepping.equations import Equations
 from vemqp.stepping.error_bound import ErrorBound
 from vemqp.stepping.options import Options
 from vemqp.stepping.schemes import SCHEMES, backward_euler, extrapolate
 from vemqp.stepping.step import Step
-from vemqp.stepping.system import System
 from vemqp.stepping.times import TimeGrid
 
 _REMEMBERED = 3  # steps, for the scheme and the warm start
@@ -29,7 +29,7 @@ class Pending(NamedTuple):
     qp: BoxQP
     start: Floats | None
     fixed_values: Floats
-    system: System
+    equations: Equations
 
 
 class Run:
@@ -73,23 +73,38 @@ class Run:
             if self.problem.steady
             else SCHEMES[self.options.scheme](self.grid, n, past)
         )
-        qp, fixed_values = discrete.qp(t, tau, history)
+        equations, fixed_values = (
+            discrete.equations(t, tau, history),
+            discrete.fixed_values(t, history),
+        )
+        qp = discrete.qp(equations, t, fixed_values)
         guess = extrapolate(self.grid, n, past)[discrete.boundary.free]
         # All zeros say nothing about the size of the answer.
-        return Pending(qp, guess if guess.any() else None, fixed_values, discrete.system(t, tau))
+        return Pending(qp, guess if guess.any() else None, fixed_values, equations)
 
     def accept(self, pending: Pending, result: QPResult) -> Step:
         """Move on by one step."""
         boundary, t = self.discrete.boundary, self.grid.time(self.done + 1)
         values, multipliers = np.zeros((2, len(self.mesh.vertices)))
         values[boundary.fixed], values[boundary.free] = pending.fixed_values, result.z
-        multipliers[boundary.free] = result.multiplier / ((pending.system.tau or 1) * self._areas)
-        self.bound.add(pending.system, result.certificate.error_bound)
+        multipliers[boundary.free] = result.multiplier / (
+            (pending.equations.system.tau or 1) * self._areas
+        )
+        self.bound.add(pending.equations.system, result.certificate.error_bound)
         self.past.append(frozen(values))
         self.done += 1
         lower, upper = self.discrete.obstacles.at(t)
         return Step(
-            self.done, t, values, multipliers, lower, upper, self.bound.value, pending.qp, result
+            self.done,
+            t,
+            values,
+            multipliers,
+            lower,
+            upper,
+            self.bound.value,
+            pending.qp,
+            result,
+            pending.equations,
         )
 
     def restore(self, done: int, past: Sequence[Floats], error_bound: float | None) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from vemqp.arrays import Floats, Mask
 from vemqp.qp import BoxQP, Certificate, QPResult
+from vemqp.stepping.equations import Equations
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Step:
     error_bound: float | None
     qp: BoxQP = field(repr=False)
     result: QPResult
+    equations: Equations = field(repr=False)
 
     @property
     def certificate(self) -> Certificate:
