@@ -3,13 +3,18 @@
 from typing import Any, SupportsInt
 
 
+def coordinates(point: Any) -> str:
+    """Unlike a vertex number, they mean the same in every format."""
+    return f"({point[0]:.10g}, {point[1]:.10g})"
+
+
 def place(point: Any, t: float | None = None) -> str:
-    """Coordinates, and perhaps a time. Unlike a vertex number, they mean the same everywhere.
+    """A point, and perhaps a time.
 
     >>> place((1, 0.5), t=2)
-    '(1, 0.5), t = 2'
+    '(x, y) = (1, 0.5), t = 2'
     """
-    return f"({point[0]:.10g}, {point[1]:.10g})" + ("" if t is None else f", t = {t:.6g}")
+    return f"(x, y) = {coordinates(point)}" + ("" if t is None else f", t = {t:.6g}")
 
 
 def counted(count: SupportsInt, one: str, many: str = "") -> str:

@@ -8,7 +8,7 @@ from vemqp.errors import MeshError
 from vemqp.mesh.cells import Cells
 from vemqp.mesh.defect import Defect
 from vemqp.mesh.geometry import Measures, cross
-from vemqp.wording import place
+from vemqp.wording import coordinates
 
 # Centroids take third powers of lengths, which must neither overflow nor vanish.
 _LARGEST, _SMALLEST = 1e90, 1e-90
@@ -75,7 +75,7 @@ def check_shapes(points: Floats, cells: Cells, measures: Measures) -> None:
         fault = "is degenerate: it has no area"
     else:
         fault = "is self-intersecting: its edges cross or touch"
-    raise Defect(f"cell {{}} {fault} (it starts at {place(outline[0])})", cell)
+    raise Defect(f"cell {{}} {fault} (it starts at {coordinates(outline[0])})", cell)
 
 
 def are_simple(points: Floats, cells: Cells) -> Mask:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from vemqp.mesh.defect import Defect
 from vemqp.mesh.geometry import as_shapely, cross
 from vemqp.mesh.rim import Rim
-from vemqp.wording import place
+from vemqp.wording import coordinates
 
 
 def check_overlaps(rim: Rim) -> None:
@@ -29,7 +29,7 @@ def _check_crossings(rim: Rim) -> None:
         a, b = one[0], other[0]
         tail, gap = rim.points[rim.tails[a]], rim.points[rim.tails[b]] - rim.points[rim.tails[a]]
         fraction = cross(gap, rim.vectors[b]) / cross(rim.vectors[a], rim.vectors[b])
-        crossing = place(tail + fraction * rim.vectors[a])
+        crossing = coordinates(tail + fraction * rim.vectors[a])
         raise Defect(
             "cells {} and {} overlap: their edges cross at " + crossing, *sorted(rim.owner[[a, b]])
         )
@@ -48,6 +48,6 @@ def _check_inner_sides(rim: Rim) -> None:
     twice = np.flatnonzero(np.bincount(probe) > 1)
     if twice.size:
         raise Defect(
-            "cells {} and {} overlap: both cover " + place(probes[twice[0]]),
+            "cells {} and {} overlap: both cover " + coordinates(probes[twice[0]]),
             *near[cell[probe == twice[0]][:2]],
         )

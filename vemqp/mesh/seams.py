@@ -11,7 +11,7 @@ from vemqp.mesh.cells import Cells
 from vemqp.mesh.defect import Defect
 from vemqp.mesh.rim import Rim
 from vemqp.mesh.topology import first_linked
-from vemqp.wording import counted, place
+from vemqp.wording import coordinates, counted
 
 _REMEDY = (
     ", so the mesh has a false boundary there. Pass seams='join' to repair it, or seams='keep' "
@@ -27,7 +27,7 @@ class Hanging(NamedTuple):
 
 
 def coincident_vertices(rim: Rim) -> Indices:
-    """For each vertex, the first of those at the same place, in cells that do not share it."""
+    """For each vertex, the first of those at the same coordinates, in cells that do not share it."""
     first = np.arange(len(rim.points))
     active = np.flatnonzero(np.isfinite(rim.vertex_reach))
     # Each round links every vertex to its nearest, which at least halves every cluster.
@@ -78,14 +78,14 @@ def find_seam(rim: Rim) -> Defect | None:
     if copies.size:
         pair = first[copies[0]], copies[0]
         return Defect(
-            f"cells {{}} and {{}} have coincident vertices at {place(rim.points[pair[0]])} instead "
+            f"cells {{}} and {{}} have coincident vertices at {coordinates(rim.points[pair[0]])} instead "
             f"of a shared one ({counted(len(copies), 'duplicate')} in all)" + _REMEDY,
             *(rim.owner[np.argmax(rim.tails == vertex)] for vertex in pair),
         )
     edges, vertices = hanging_vertices(rim)
     if edges.size:
         return Defect(
-            f"cell {{}} omits the hanging node at {place(rim.points[vertices[0]])} that cell {{}} "
+            f"cell {{}} omits the hanging node at {coordinates(rim.points[vertices[0]])} that cell {{}} "
             f"has on its edge ({counted(len(edges), 'such node')} in all)" + _REMEDY,
             rim.owner[edges[0]],
             rim.owner[np.argmax(rim.tails == vertices[0])],

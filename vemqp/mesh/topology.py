@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from vemqp.arrays import Floats, Indices
 from vemqp.mesh.cells import Cells
 from vemqp.mesh.defect import Defect
-from vemqp.wording import place
+from vemqp.wording import coordinates
 
 
 def edge_keys(edges: Indices, vertex_count: int) -> Indices:
@@ -27,7 +27,7 @@ def boundary_corners(points: Floats, cells: Cells) -> Indices:
     shared = np.diff(keys[order]) == 0
 
     def edge(corner: int) -> str:
-        return "the edge from {} to {}".format(*map(place, points[edges[corner]]))
+        return "the edge from {} to {}".format(*map(coordinates, points[edges[corner]]))
 
     crowded = np.flatnonzero(shared[:-1] & shared[1:])
     if crowded.size:
