@@ -27,7 +27,7 @@ class Hanging(NamedTuple):
 
 
 def coincident_vertices(rim: Rim) -> Indices:
-    """For each vertex, the first of those at the same coordinates, in cells that do not share it."""
+    """For each vertex, the first of those at the same place, in cells that do not share it."""
     first = np.arange(len(rim.points))
     active = np.flatnonzero(np.isfinite(rim.vertex_reach))
     # Each round links every vertex to its nearest, which at least halves every cluster.
@@ -78,15 +78,15 @@ def find_seam(rim: Rim) -> Defect | None:
     if copies.size:
         pair = first[copies[0]], copies[0]
         return Defect(
-            f"cells {{}} and {{}} have coincident vertices at {coordinates(rim.points[pair[0]])} instead "
-            f"of a shared one ({counted(len(copies), 'duplicate')} in all)" + _REMEDY,
+            f"cells {{}} and {{}} have coincident vertices at {coordinates(rim.points[pair[0]])} "
+            f"instead of a shared one ({counted(len(copies), 'duplicate')} in all)" + _REMEDY,
             *(rim.owner[np.argmax(rim.tails == vertex)] for vertex in pair),
         )
     edges, vertices = hanging_vertices(rim)
     if edges.size:
         return Defect(
-            f"cell {{}} omits the hanging node at {coordinates(rim.points[vertices[0]])} that cell {{}} "
-            f"has on its edge ({counted(len(edges), 'such node')} in all)" + _REMEDY,
+            f"cell {{}} omits the hanging node at {coordinates(rim.points[vertices[0]])} "
+            f"that cell {{}} has on its edge ({counted(len(edges), 'such node')} in all)" + _REMEDY,
             rim.owner[edges[0]],
             rim.owner[np.argmax(rim.tails == vertices[0])],
         )
