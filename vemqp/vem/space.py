@@ -36,12 +36,12 @@ class Space:
     @cached_property
     def mass(self) -> sparse.csr_array:
         """The stabilised mass matrix M, over all vertices."""
-        return self._assemble(Elements.mass)
+        return self.assemble(Elements.mass)
 
     @cached_property
     def stiffness(self) -> sparse.csr_array:
         """The stabilised stiffness matrix A, over all vertices."""
-        return self._assemble(lambda cell: cell.stiffness(np.eye(2)[None]))
+        return self.assemble(lambda cell: cell.stiffness(np.eye(2)[None]))
 
     def load(self, f: Data, t: float = 0.0) -> Floats:
         """The vector F_i = ∫ f Πφ_i, with Π the least-squares projection."""
@@ -71,14 +71,14 @@ class Space:
         """The mass matrix with a coefficient given as one number per cell."""
         if (c == c[0]).all():
             return self.mass if c[0] == 1 else c[0] * self.mass
-        return self._assemble(lambda cell: c[cell.ids, None, None] * cell.mass())
+        return self.assemble(lambda cell: c[cell.ids, None, None] * cell.mass())
 
     def weighted_stiffness(self, K: Floats) -> sparse.csr_array:
         """The stiffness matrix with a coefficient given as one number or 2×2 matrix per cell."""
         if (K.flat[0] == K).all():
             return self.stiffness if K[0] == 1 else K[0] * self.stiffness
         tensors = K[:, None, None] * np.eye(2) if K.ndim == 1 else K
-        return self._assemble(lambda cell: cell.stiffness(tensors[cell.ids]))
+        return self.assemble(lambda cell: cell.stiffness(tensors[cell.ids]))
 
     def mass_floor(self, c: Floats) -> Floats:
         """A vector d with diag(d) ≤ ``weighted_mass(c)``, for c ≥ 0."""
@@ -98,7 +98,7 @@ class Space:
     def vertex_areas(self) -> Floats:
         """The area that each vertex stands for: ∫ Πφ_i, or equal shares where that is tiny."""
         shares = np.zeros(len(self.mesh.vertices))
-        for cell in self._elements():
+        for cell in self.elements():
             integrals = (cell.H[:, :1] @ cell.P)[:, 0]
             equal = cell.area[:, 0] / cell.corners.shape[1]
             usable = (integrals > 0.05 * equal).all(axis=1, keepdims=True)
@@ -115,7 +115,7 @@ class Space:
         """Takes f at ``rule.points`` to the load, F_E = Pᵀ ∫ f m."""
         mesh, (points, weights, owner) = self.mesh, self.rule
         projectors = np.empty((len(mesh.cells.indices), 3))
-        for cell in self._elements():
+        for cell in self.elements():
             corners = mesh.cells.offsets[cell.ids, None] + np.arange(cell.corners.shape[1])
             projectors[corners] = cell.P.mT
         local = (points - mesh.centroids[owner]) / mesh.diameters[owner, None]
@@ -135,21 +135,25 @@ class Space:
     @cached_property
     def _least_mass_eigenvalues(self) -> Floats:
         least = np.empty(len(self.mesh.cells))
-        for cell in self._elements():
+        for cell in self.elements():
             least[cell.ids] = np.linalg.eigvalsh(cell.mass())[:, 0]
         return least
 
-    def _elements(self) -> Iterator[Elements]:
+    def elements(self) -> Iterator[Elements]:
+        """Every cell once, in batches with equally many vertices."""
         return (Elements(self.mesh, batch) for batch in self.mesh.cells.batches())
 
-    def _assemble(self, local_matrix: Callable[[Elements], Floats]) -> sparse.csr_array:
+    def assemble(
+        self, local_matrix: Callable[[Elements], Floats], symmetric: bool = True
+    ) -> sparse.csr_array:
+        """The sum of the cells' (k, k) matrices, made exactly symmetric unless told otherwise."""
         values = np.empty(np.sum(self.mesh.cells.sizes**2))
         rows, columns = np.empty((2, len(values)), dtype=np.int32)
         filled = 0
-        for cell in self._elements():
+        for cell in self.elements():
             local = local_matrix(cell)
             part = slice(filled, filled + local.size)
-            values[part] = (local + local.mT).ravel() / 2
+            values[part] = ((local + local.mT) / 2 if symmetric else local).ravel()
             rows[part].reshape(local.shape)[:] = cell.corners[:, :, None]
             columns[part].reshape(local.shape)[:] = cell.corners[:, None, :]
             filled = part.stop
