@@ -1,7 +1,8 @@
 """The mesh."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vemqp.arrays import Floats, Indices, frozen
-from vemqp.errors import MeshError
 from vemqp.mesh import topology
 from vemqp.mesh.cells import Cells
 from vemqp.mesh.draft import Draft, Seams
+from vemqp.mesh.naming import Part, checked_names, select_cells, select_edges
 from vemqp.mesh.quality import Quality, assess
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ class Mesh:
     boundary_edges: Indices
     repairs: tuple[str, ...]
     _boundaries: dict[str, Indices]
+    _curves: dict[str, Indices]
+    _regions: dict[str, Indices]
 
     def __init__(self, vertices: ArrayLike, cells: Any, *, seams: Seams = "refuse") -> None:
         self._adopt(Draft(vertices, cells, seams))
@@ -73,11 +76,15 @@ class Mesh:
             boundary_edges=frozen(draft.boundary_edges),
             repairs=tuple(draft.repairs),
             _boundaries={},
+            _curves={},
+            _regions={},
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"_curves": {}, "_regions": {}} | state  # which older pickles lack
         # Arrays come out of a pickle writable.
-        for value in (*state.values(), *state["_boundaries"].values()):
+        named = (state[kind].values() for kind in ("_boundaries", "_curves", "_regions"))
+        for value in chain(state.values(), *named):
             if isinstance(value, np.ndarray):
                 frozen(value)
         vars(self).update(state)
@@ -105,9 +112,17 @@ class Mesh:
         """The named parts of the boundary, each as rows of `boundary_edges`."""
         return MappingProxyType(self._boundaries)
 
-    def with_boundaries(
-        self, boundaries: Mapping[str, Callable[[Floats, Floats], ArrayLike] | ArrayLike]
-    ) -> "Mesh":
+    @property
+    def curves(self) -> Mapping[str, Indices]:
+        """The named curves inside the domain, each as (m, 2) edges, the lower vertex first."""
+        return MappingProxyType(self._curves)
+
+    @property
+    def regions(self) -> Mapping[str, Indices]:
+        """The named regions, each as sorted cell indices. They may overlap, or leave cells out."""
+        return MappingProxyType(self._regions)
+
+    def with_boundaries(self, boundaries: Mapping[str, Part]) -> "Mesh":
         """A mesh that also names these parts of the boundary.
 
         A part is the boundary edges whose midpoint satisfies ``predicate(x, y)``, or an (m, 2)
@@ -117,48 +132,58 @@ class Mesh:
         >>> square.with_boundaries({"inlet": lambda x, y: x < 0.1}).boundaries["inlet"]
         array([[3, 0]])
         """
-        if not isinstance(boundaries, Mapping):
-            raise MeshError("with_boundaries takes a mapping, such as {'inlet': predicate}")
-        named = {name: self._select(name, part) for name, part in boundaries.items()}
-        mesh = copy.copy(self)
-        vars(mesh)["_boundaries"] = self._boundaries | named
-        return mesh
+        named = {
+            name: select_edges("boundary", name, part, self.boundary_edges, self.vertices)
+            for name, part in checked_names(boundaries, "boundary", "with_boundaries").items()
+        }
+        return self._with(_boundaries=self._boundaries | named)
 
-    def _select(self, name: str, part: Any) -> Indices:
-        edges, count = self.boundary_edges, len(self.vertices)
-        if not isinstance(name, str):
-            raise MeshError(f"a boundary's name must be a string, not {name!r}")
-        if callable(part):
-            x, y = self.vertices[edges].mean(axis=1).T
-            try:
-                chosen = np.broadcast_to(part(x, y), x.shape).astype(bool, casting="safe")
-            except (TypeError, ValueError) as error:
-                raise MeshError(
-                    f"the predicate of boundary {name!r} must take arrays x and y and return one "
-                    f"truth value per point (use & and |, not 'and' and 'or'): {error}"
-                ) from error
-        else:
-            given = np.asarray(part)
-            if given.ndim != 2 or given.shape[1] != 2 or given.dtype.kind not in "iu":
-                raise MeshError(f"boundary {name!r} must be a predicate or an (m, 2) index array")
-            keys = topology.edge_keys(given.astype(np.intp), count)
-            known = topology.edge_keys(edges, count)
-            stray = ~np.isin(keys, known) | ((given < 0) | (given >= count)).any(axis=1)
-            if stray.any():
-                raise MeshError(
-                    f"boundary {name!r}: {given[stray][0].tolist()} is no boundary edge"
-                )
-            chosen = np.isin(known, keys)
-        if not chosen.any():
-            raise MeshError(f"boundary {name!r} matches no boundary edge")
-        return frozen(edges[chosen])
+    def with_curves(self, curves: Mapping[str, Part]) -> "Mesh":
+        """A mesh that also names these curves inside the domain.
+
+        A curve is the interior edges along which ``predicate(x, y)`` holds, or an (m, 2) array of
+        interior edges. A name used before is replaced.
+
+        >>> halves = Mesh([(0, 0), (1, 0), (1, 1), (0, 1)], [[0, 1, 2], [0, 2, 3]])
+        >>> halves.with_curves({"wire": lambda x, y: abs(x - y) < 1e-9}).curves["wire"]
+        array([[0, 2]])
+        """
+        if not checked_names(curves, "curve", "with_curves"):
+            return self
+        edges = topology.interior_edges(self.cells, len(self.vertices))
+        named = {
+            name: select_edges("curve", name, part, edges, self.vertices)
+            for name, part in curves.items()
+        }
+        return self._with(_curves=self._curves | named)
+
+    def with_regions(self, regions: Mapping[str, Part]) -> "Mesh":
+        """A mesh that also names these regions.
+
+        A region is the cells whose centroid satisfies ``predicate(x, y)``, or cell indices, or one
+        truth value per cell. A name used before is replaced.
+
+        >>> halves = Mesh([(0, 0), (1, 0), (1, 1), (0, 1)], [[0, 1, 2], [0, 2, 3]])
+        >>> halves.with_regions({"upper": lambda x, y: y > x}).regions["upper"]
+        array([1])
+        """
+        named = {
+            name: select_cells(name, part, self.centroids)
+            for name, part in checked_names(regions, "region", "with_regions").items()
+        }
+        return self._with(_regions=self._regions | named)
+
+    def _with(self, **changes: object) -> "Mesh":
+        mesh = copy.copy(self)
+        vars(mesh).update(changes)
+        return mesh
 
     def quality(self) -> Quality:
         """How well the cells meet the method's regularity assumptions, M1 and M2."""
         return assess(self.vertices, self.cells, self.diameters)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the cells and the named boundaries with matplotlib."""
+        """Draw the cells and the named regions, boundaries and curves with matplotlib."""
         from vemqp.plots.mesh import plot_mesh
 
         return plot_mesh(self, ax=ax)
@@ -169,3 +194,8 @@ def finished(draft: Draft) -> Mesh:
     mesh = Mesh.__new__(Mesh)
     mesh._adopt(draft)
     return mesh
+
+
+def with_repairs(mesh: Mesh, repairs: Iterable[str]) -> Mesh:
+    """`mesh` with this record of repairs, for one that is rebuilt from a repaired mesh."""
+    return mesh._with(repairs=tuple(map(str, repairs)))

@@ -1,5 +1,7 @@
 """How cells meet along their edges."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -14,6 +16,30 @@ def edge_keys(edges: Indices, vertex_count: int) -> Indices:
     """One integer per edge of an (m, 2) array, the same for both directions."""
     tails, heads = edges.T
     return np.minimum(tails, heads) * vertex_count + np.maximum(tails, heads)
+
+
+def interior_edges(cells: Cells, vertex_count: int) -> Indices:
+    """The (m, 2) edges between two cells, in sorted order, each with its lower vertex first."""
+    keys = np.sort(edge_keys(np.column_stack([cells.indices, cells.heads]), vertex_count))
+    return np.column_stack(np.divmod(keys[1:][np.diff(keys) == 0], vertex_count))
+
+
+def outline(cells: Cells, chosen: Indices) -> Indices:
+    """The (m, 2) edges around the `chosen` cells, which lie on their left."""
+    part = cells.take(chosen)
+    edges = np.column_stack([part.indices, part.heads])
+    keys = edge_keys(edges, int(edges.max(initial=0)) + 1)
+    _, first, uses = np.unique(keys, return_index=True, return_counts=True)
+    return edges[first[uses == 1]]
+
+
+def interfaces(cells: Cells, regions: Iterable[Indices], vertex_count: int) -> Indices:
+    """The (m, 2) interior edges at which one of `regions` ends, each once."""
+    around = [edge_keys(outline(cells, region), vertex_count) for region in regions]
+    if not around:
+        return np.empty((0, 2), dtype=np.intp)
+    edges = interior_edges(cells, vertex_count)
+    return edges[np.isin(edge_keys(edges, vertex_count), np.concatenate(around))]
 
 
 def boundary_corners(points: Floats, cells: Cells) -> Indices:
