@@ -1,18 +1,23 @@
 """The check of an answer, made from Q, b and the bounds alone."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from vemqp.arrays import Floats, clipped, largest
 
-if TYPE_CHECKING:
-    from vemqp.qp.box import BoxQP
-
 # Data this small count as zero, since scaling them would overflow. A decaying solution gets there.
 NEGLIGIBLE = 1e-250
+
+
+class Data(Protocol):
+    """What differs between the QPs that share a Hessian."""
+
+    linear: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True)
@@ -49,19 +54,19 @@ class Certifier:
     """Certifies answers to the QPs that share one Hessian."""
 
     def __init__(self, Q: sparse.csr_array, floor: Floats | None) -> None:
-        self.inverse_diagonal = 1 / Q.diagonal()
+        self._Q, self.inverse_diagonal = Q, 1 / Q.diagonal()
         self._floor = floor
         if floor is not None:
             # What rounding can hide in a computed g, as a share of the bound, for max|z| = 1.
             noise = np.finfo(float).eps * np.diff(Q.indptr) * abs(Q).sum(axis=1)
             self._rounding = float(np.sqrt(np.sum(noise**2 / floor)))
 
-    def data_size(self, qp: "BoxQP") -> float:
+    def data_size(self, qp: Data) -> float:
         """A size for z that the data alone give. It is never zero, though z* may be."""
         pull = qp.linear * self.inverse_diagonal
-        return max(largest(qp.clip(pull)) or 1e-6 * largest(pull), NEGLIGIBLE)
+        return max(largest(clipped(pull, qp.lower, qp.upper)) or 1e-6 * largest(pull), NEGLIGIBLE)
 
-    def certify(self, qp: "BoxQP", z: Floats, g: Floats, data_size: float) -> Certificate:
+    def certify(self, qp: Data, z: Floats, g: Floats, data_size: float) -> Certificate:
         """The certificate of `z`, whose gradient is `g`."""
         extent = largest(z)
         if not np.isfinite(extent):
@@ -90,9 +95,10 @@ class Certifier:
         s = clipped(-g / d, down, up)
         return float(np.sqrt(max(-float(2 * (g @ s) + (d * s) @ s), 0))) + self._rounding * extent
 
-    def _bound_outside(self, qp: "BoxQP", z: Floats) -> float | None:
+    def _bound_outside(self, qp: Data, z: Floats) -> float | None:
         """The triangle inequality, through the nearest feasible point."""
-        inside = qp.clip(z)
-        bound = self._bound(qp.gradient(inside), qp.lower - inside, qp.upper - inside, largest(z))
+        inside = clipped(z, qp.lower, qp.upper)
+        g = self._Q @ inside - qp.linear
+        bound = self._bound(g, qp.lower - inside, qp.upper - inside, largest(z))
         excess = z - inside
-        return None if bound is None else bound + float(np.sqrt(excess @ (qp.hessian @ excess)))
+        return None if bound is None else bound + float(np.sqrt(excess @ (self._Q @ excess)))
