@@ -25,7 +25,7 @@ def backends(as_json: bool) -> None:
     """List the QP solvers that are installed, and how to get the rest."""
     import cvxpy
 
-    from vemqp.qp.backends import BACKENDS
+    from vemqp.qp.backends import BACKENDS, known_backends
 
     rows: list[dict[str, object]] = [
         {
@@ -35,7 +35,7 @@ def backends(as_json: bool) -> None:
             "method": entry.method,
             "install": None if entry.installed else entry.install_command,
         }
-        for name, entry in BACKENDS.items()
+        for name, entry in known_backends().items()
     ]
     # cvxpy's SCIPY and GLPK solve linear programmes only.
     others = [

@@ -6,7 +6,10 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from vemqp.errors import SolverError
+from vemqp.qp.backends.named import NamedBackend
+from vemqp.qp.backends.plugin import Plugin, plugins
 from vemqp.qp.backends.protocol import Backend
+from vemqp.qp.backends.spelling import parse, spell
 
 
 class Entry(NamedTuple):
@@ -48,15 +51,27 @@ BACKENDS = {
 }
 
 
+def known_backends() -> dict[str, Entry]:
+    """`BACKENDS`, then those that installed packages add."""
+    added = {
+        name: Entry(point.value, (), False, f"added by {point.module}")
+        for name, point in plugins().items()
+        if name not in BACKENDS
+    }
+    return BACKENDS | added
+
+
 def available_backends() -> list[str]:
     """The named backends that can run on this machine. ``"cvxpy:NAME"`` reaches further ones."""
-    return [name for name, entry in BACKENDS.items() if entry.installed]
+    return [name for name, entry in known_backends().items() if entry.installed]
 
 
 def get_backend(backend: str | Backend, **settings: Any) -> Backend:
     """The backend with this name, with any of the solver's own `settings` overridden.
 
-    >>> get_backend("osqp", rho=0.1, adaptive_rho=True)
+    Settings can also follow the name, as in ``"scs:alpha=1:max_iters=50"``.
+
+    >>> get_backend("osqp:rho=0.1", adaptive_rho=True)
     <backend 'osqp' rho=0.1 adaptive_rho=True>
     """
     if not isinstance(backend, str):
@@ -65,14 +80,16 @@ def get_backend(backend: str | Backend, **settings: Any) -> Backend:
                 f"backend must be a name, or an object with setup(qp), not {backend!r}"
             )
         return backend
-    name = backend.strip().lower()
-    through_cvxpy, _, solver = name.partition(":")
-    if through_cvxpy == "cvxpy" and solver:
-        if solver not in BACKENDS:
-            return _load("any_cvxpy.AnyCvxpy")(f"cvxpy:{solver.upper()}", settings)
-        name = solver
+    name, spelt = parse(backend)
+    settings = spelt | settings
+    if name.startswith("cvxpy:"):
+        name = name.removeprefix("cvxpy:")
+        if name not in BACKENDS:
+            return _load("any_cvxpy.AnyCvxpy")(f"cvxpy:{name.upper()}", settings)
     if name in BACKENDS and BACKENDS[name].installed:
         return _load(BACKENDS[name].home)(name, settings)
+    if name not in BACKENDS and name in plugins():
+        return Plugin(name, settings)
     installed = f"Installed: {', '.join(available_backends())}."
     if name not in BACKENDS:
         raise SolverError(f"unknown backend {backend!r}. {installed} For others, use cvxpy:NAME.")
@@ -81,9 +98,11 @@ def get_backend(backend: str | Backend, **settings: Any) -> Backend:
 
 
 def backend_name(backend: str | Backend) -> str:
-    """What to call `backend` in a report."""
+    """What to call `backend` in a report: its name, and any settings that it was given."""
     if isinstance(backend, str):
         return backend
+    if isinstance(backend, NamedBackend):
+        return spell(backend.name, backend.overrides)
     return str(getattr(backend, "name", type(backend).__name__))
 
 

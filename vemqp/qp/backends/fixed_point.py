@@ -10,7 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from vemqp.arguments import positive_integer, positive_number
 from vemqp.arrays import Floats, largest
+from vemqp.errors import SolverError
 from vemqp.qp.backends.named import NamedBackend
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
@@ -18,25 +20,43 @@ from vemqp.qp.spectrum import spectral_bounds
 
 
 class FixedPoint(NamedBackend):
-    defaults: ClassVar[Mapping[str, Any]] = {"max_iter": 200_000}
+    """The setting `beta` is the step length β, for the Hessian with a unit diagonal."""
+
+    defaults: ClassVar[Mapping[str, Any]] = {"beta": None, "max_iter": 200_000}
+
+    def check_settings(self) -> None:
+        positive_integer("max_iter", self.settings["max_iter"], SolverError)
+        if self.settings["beta"] is not None:
+            positive_number("beta", self.settings["beta"], SolverError)
 
     def setup(self, qp: BoxQP) -> Solve:
         least, greatest = spectral_bounds(qp.hessian)
-        beta = 2 / (least + greatest)
-        rate = (greatest - least) / (greatest + least)
+        beta = self.settings["beta"] or 2 / (least + greatest)
+        rate = max(1 - beta * least, beta * greatest - 1)
 
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             # Banach's estimate: the error is at most the last move over 1 − rate.
-            small = tol * (1 - rate)
+            small = tol * (1 - rate if rate < 1 else beta * least)
             z, moves, converged = start, list[float](), False
             while not converged and len(moves) < self.settings["max_iter"]:
                 z, previous = qp.clip(z - beta * qp.gradient(z)), z
                 moves.append(float(np.linalg.norm(z - previous)))
-                converged = largest(z - previous) <= max(small, 1e-15 * largest(z))
+                converged = largest(z - previous) <= max(small, 1e-15 * min(beta, 1) * largest(z))
+                if rate >= 1 and not converged and _is_stuck(moves):
+                    raise SolverError(
+                        f"backend 'fixed-point' does not converge with beta = {beta:g}: its moves "
+                        f"stopped shrinking. The map contracts for beta up to {2 / greatest:.3g}, "
+                        f"and fastest near {2 / (least + greatest):.3g}."
+                    )
             details = {"beta": beta, "predicted_rate": rate, "observed_rate": _late_rate(moves)}
             return Answer(z, len(moves), converged, details)
 
         return solve
+
+
+def _is_stuck(moves: list[float]) -> bool:
+    """Whether the iteration is blowing up, or bouncing between bounds."""
+    return moves[-1] > 1e6 * moves[0] or (len(moves) > 200 and moves[-1] >= moves[-201])
 
 
 def _late_rate(moves: list[float]) -> float:
