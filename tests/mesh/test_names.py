@@ -69,12 +69,16 @@ def test_names_and_repairs_survive_and_stay_read_only(through):
     mesh = through(mesh.with_regions({"d": [2]}))
     assert (list(mesh.regions), list(mesh.curves)) == (["a", "d"], ["c"])
     assert mesh.repairs == ("Mended.",)
-    assert not (mesh.regions["a"].flags.writeable or mesh.curves["c"].flags.writeable)
-    assert not (plain.regions or plain.curves or plain.repairs)
+    assert not (mesh.regions["a"].flags.writeable)
+    assert not (mesh.curves["c"].flags.writeable)
+    assert not (plain.regions)
+    assert not (plain.curves)
+    assert not (plain.repairs)
 
 
 def test_a_pickle_from_before_regions_opens():
     state = {k: v for k, v in vars(meshes.squares(2)).items() if k not in ("_curves", "_regions")}
     mesh = Mesh.__new__(Mesh)
     mesh.__setstate__(state)
-    assert not (mesh.regions or mesh.curves)
+    assert not (mesh.regions)
+    assert not (mesh.curves)
