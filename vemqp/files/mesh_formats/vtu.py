@@ -18,6 +18,7 @@ from vemqp.mesh.checks import check_range
 
 #: A field array with this prefix holds the edges of a named boundary.
 BOUNDARY_PREFIX = "boundary:"
+CURVE_PREFIX, REGION_PREFIX, REGION_CODES = "curve:", "region:", "region"
 
 
 def read(data: bytes) -> Contents:

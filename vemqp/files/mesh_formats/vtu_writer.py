@@ -13,26 +13,40 @@ import numpy as np
 from vemqp.errors import MeshError
 from vemqp.files.atomic import atomic_write
 from vemqp.files.mesh_formats.vtk_cells import POLYGON
-from vemqp.files.mesh_formats.vtu import BOUNDARY_PREFIX
+from vemqp.files.mesh_formats.vtu import BOUNDARY_PREFIX, CURVE_PREFIX, REGION_CODES, REGION_PREFIX
 from vemqp.mesh import Mesh
+from vemqp.mesh.region_codes import region_codes
 
 _TYPE_NAMES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
 
 
-def write_vtu(
-    mesh: Mesh, path: str | os.PathLike[str], point_data: Mapping[str, np.ndarray]
-) -> None:
-    """Write the mesh, with its cells in their order, and arrays that have a row per vertex.
+Data = Mapping[str, np.ndarray]
 
-    The first array is the one that ParaView shows. The file appears whole or not at all.
+
+def write_vtu(
+    mesh: Mesh, path: str | os.PathLike[str], point_data: Data, *, cell_data: Data | None = None
+) -> None:
+    """Write the mesh and its names, and arrays that have a row per vertex or per cell.
+
+    The first array is the one that ParaView shows. An array of two columns is written as vectors.
+    The file appears whole or not at all.
     """
     with atomic_write(Path(path)) as temporary:
-        write(mesh, temporary, point_data)
+        write(mesh, temporary, point_data, cell_data)
 
 
-def write(mesh: Mesh, path: Path, point_data: Mapping[str, np.ndarray] | None = None) -> None:
+def write(
+    mesh: Mesh, path: Path, point_data: Data | None = None, cell_data: Data | None = None
+) -> None:
     """Write straight to `path`."""
-    fields = {name: _field(mesh, name, values) for name, values in (point_data or {}).items()}
+    fields = _fields(point_data or {}, "point", len(mesh.vertices), "vertices")
+    cell_fields = _fields(cell_data or {}, "cell", len(mesh.cells), "cells")
+    names = {BOUNDARY_PREFIX + name: edges for name, edges in mesh.boundaries.items()}
+    names |= {CURVE_PREFIX + name: edges for name, edges in mesh.curves.items()}
+    if mesh.regions:
+        # Codes, unlike cell numbers, stay right when a viewer saves a part of the mesh.
+        codes = cell_fields[REGION_CODES] = region_codes(mesh.regions, len(mesh.cells))
+        names |= {REGION_PREFIX + name: np.unique(codes[c]) for name, c in mesh.regions.items()}
     shown = next((name for name, values in fields.items() if values.ndim == 1), None)
     with path.open("w", encoding="utf-8", newline="\n") as file:
 
@@ -46,8 +60,8 @@ def write(mesh: Mesh, path: Path, point_data: Mapping[str, np.ndarray] | None = 
             'byte_order="LittleEndian" header_type="UInt64" compressor="vtkZLibDataCompressor">\n'
             "<UnstructuredGrid>\n"
         )
-        if mesh.boundaries:
-            section("FieldData", {BOUNDARY_PREFIX + n: e for n, e in mesh.boundaries.items()})
+        if names:
+            section("FieldData", names)
         cells = mesh.cells
         file.write(f'<Piece NumberOfPoints="{len(mesh.vertices)}" NumberOfCells="{len(cells)}">\n')
         section("Points", {"Points": np.pad(mesh.vertices, [(0, 0), (0, 1)])})
@@ -56,18 +70,22 @@ def write(mesh: Mesh, path: Path, point_data: Mapping[str, np.ndarray] | None = 
             "Cells", {"connectivity": cells.indices, "offsets": cells.offsets[1:], "types": types}
         )
         section("PointData", fields, "" if shown is None else f" Scalars={_quoted(shown)}")
+        if cell_fields:
+            section("CellData", cell_fields)
         file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
-def _field(mesh: Mesh, name: str, values: np.ndarray) -> np.ndarray:
-    values = np.asarray(values)
-    if values.dtype.kind not in "biuf" or values.ndim not in (1, 2):
-        raise MeshError(f"the point data {name!r} must be a vector or a matrix of real numbers")
-    if len(values) != len(mesh.vertices):
-        raise MeshError(
-            f"the point data {name!r} have {len(values):,} rows for {len(mesh.vertices):,} vertices"
-        )
-    return values
+def _fields(data: Data, kind: str, count: int, things: str) -> dict[str, np.ndarray]:
+    fields = {}
+    for name, values in data.items():
+        values, label = np.asarray(values), f"the {kind} data {name!r}"
+        if values.dtype.kind not in "biuf" or values.ndim not in (1, 2):
+            raise MeshError(f"{label} must be a vector or a matrix of real numbers")
+        if len(values) != count:
+            raise MeshError(f"{label} have {len(values):,} rows for {count:,} {things}")
+        # ParaView draws arrows only for three components.
+        fields[name] = np.pad(values, [(0, 0), (0, 1)]) if values.shape[1:] == (2,) else values
+    return fields
 
 
 def _quoted(name: str) -> str:
