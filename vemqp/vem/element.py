@@ -12,6 +12,8 @@ from vemqp.arrays import Floats
 from vemqp.mesh import Mesh
 from vemqp.mesh.cells import Batch
 from vemqp.mesh.geometry import cross
+from vemqp.vem import small
+from vemqp.vem.small import block, inverse, product, trace
 
 
 class Elements:
@@ -21,58 +23,87 @@ class Elements:
         self.ids, self.corners = batch
         self.area = mesh.areas[self.ids, None, None]
         self.h = mesh.diameters[self.ids, None, None]
-        self.centroid = mesh.centroids[self.ids, None]
-        # The vertices in the cell's own coordinates, and the vertex that follows each.
-        self.tails = (mesh.vertices[self.corners] - self.centroid) / self.h
-        self.heads = np.roll(self.tails, -1, axis=1)
+        self.centroid = np.asfortranarray(mesh.centroids.take(self.ids, axis=0))[:, None]
+        vertices = np.asfortranarray(mesh.vertices.take(self.corners, axis=0))
+        # (k, 3): the monomials' values at the vertices.
+        self.D = _monomials((vertices - self.centroid) / self.h)
 
-    @cached_property
-    def D(self) -> Floats:
-        """(k, 3): the monomials' values at the vertices."""
-        return _monomials(self.tails)
+    @property
+    def tails(self) -> Floats:
+        """(k, 2): the vertices in the cell's own coordinates."""
+        return self.D[..., 1:]
+
+    @property
+    def heads(self) -> Floats:
+        """(k, 2): the vertex that follows each."""
+        return np.roll(self.tails, -1, axis=1)
 
     @cached_property
     def H(self) -> Floats:
         """(3, 3): ∫ m mᵀ, by the edge-midpoint rule on a fan of triangles with signed areas."""
-        weights = (self.h**2 / 6) * cross(self.tails, self.heads)[..., None]
-        spoke, rim = _monomials(self.tails / 2), _monomials((self.tails + self.heads) / 2)
+        tails, heads = self.tails, self.heads
+        weights = (self.h**2 / 6) * cross(tails, heads)[..., None]
+        spoke, rim = _monomials(tails / 2), _monomials((tails + heads) / 2)
         spoke_weights = weights + np.roll(weights, 1, axis=1)
-        return (spoke_weights * spoke).mT @ spoke + (weights * rim).mT @ rim
+        return product((spoke_weights * spoke).mT, spoke) + product((weights * rim).mT, rim)
 
-    @cached_property
+    @property
     def B(self) -> Floats:
         """(3, k): the mean of each φ_i over the boundary, then ∮ φ_i ∂m/∂n."""
-        edges = self.heads - self.tails
-        lengths = np.hypot(edges[..., 0], edges[..., 1])
-        per_edge = [lengths / lengths.sum(axis=1, keepdims=True), edges[..., 1], -edges[..., 0]]
-        on_edges = np.stack(per_edge, axis=1)
+        edges = (self.heads - self.tails).mT
+        dx, dy = edges[:, :1], edges[:, 1:]
+        lengths = np.sqrt(dx**2 + dy**2)
+        on_edges = block(lengths / lengths.sum(axis=2, keepdims=True), dy, -dx, axis=1)
         return (on_edges + np.roll(on_edges, 1, axis=2)) / 2
 
     @cached_property
     def P(self) -> Floats:
-        """(3, k): the least-squares projector, (DᵀD)⁻¹Dᵀ."""
-        return np.linalg.inv(self.D.mT @ self.D) @ self.D.mT
+        """(3, k): the least-squares projector, (DᵀD)⁻¹Dᵀ: a line of regression."""
+        centre = self.tails.mean(axis=1, keepdims=True)
+        X = self.tails - centre
+        slope = product(inverse(product(X.mT, X)), X.mT)
+        return block(1 / X.shape[1] - product(centre, slope), slope, axis=1)
 
-    @cached_property
+    @property
     def N(self) -> Floats:
-        """(3, k): the elliptic projector, (BD)⁻¹B."""
-        return np.linalg.inv(self.B @ self.D) @ self.B
+        """(3, k): the elliptic projector, (BD)⁻¹B. BD is triangular, by the divergence theorem."""
+        B = self.B
+        mean, slope = B[:, :1], B[:, 1:] * (self.h**2 / self.area)
+        return block(mean - product(mean, self.tails, slope), slope, axis=1)
+
+    @property
+    def covariance(self) -> Floats:
+        """(2, 2): of a point drawn from the cell, in the cell's own coordinates."""
+        return self.H[:, 1:, 1:] / self.area
 
     def mass(self) -> Floats:
         """(k, k): PᵀHP + |E| (I − DP)ᵀ(I − DP)."""
-        return self.P.mT @ self.H @ self.P + self.area * self._stabilisation(self.P)
+        return product(self.P.mT, self.H, self.P) + self.area * self._stabilisation(self.P)
 
     def stiffness(self, K: Floats) -> Floats:
         """(k, k): NᵀGN + ½ tr K (I − DN)ᵀ(I − DN), with G = ∫ ∇m·K∇mᵀ and K of shape (2, 2)."""
-        gradients = self.N[:, 1:] / self.h
-        mean_diffusion = (K[:, :1, :1] + K[:, 1:, 1:]) / 2
-        consistency = self.area * gradients.mT @ K @ gradients
-        return consistency + mean_diffusion * self._stabilisation(self.N)
+        N = self.N
+        gradients = N[:, 1:] / self.h
+        consistency = product(self.area * gradients.mT, K, gradients)
+        return consistency + trace(K) / 2 * self._stabilisation(N)
+
+    def least_mass(self) -> Floats:
+        """The least eigenvalue of `mass`, less what rounding may have added to it.
+
+        It belongs to a linear function, since the others have |E|. In a basis of those that is
+        orthogonal over the cell, H is |E| I, and the eigenvalue is |E| over the largest of DᵀD.
+        """
+        offset = self.H[:, :1, 1:] / self.area  # the centroid's rounding
+        C = self.covariance - product(offset.mT, offset)
+        D = _monomials(product(self.tails - offset, inverse(small.square_root(C))))
+        doubt = 1e-7 + 1e-14 * trace(C) ** 2 / small.determinant(C)
+        return (self.area / (1 + doubt)).ravel() / small.largest_eigenvalue(product(D.mT, D))
 
     def _stabilisation(self, projector: Floats) -> Floats:
-        remainder = np.eye(self.corners.shape[1]) - self.D @ projector
-        return remainder.mT @ remainder
+        remainder = product(self.D, projector)
+        remainder -= np.eye(self.corners.shape[1])
+        return product(remainder.mT, remainder)
 
 
 def _monomials(points: Floats) -> Floats:
-    return np.concatenate([np.ones_like(points[..., :1]), points], axis=-1)
+    return block(np.ones_like(points[..., :1]), points, axis=2)

@@ -1,5 +1,6 @@
 """Rules of degree 2 with positive weights, whose points all lie inside their cell."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from vemqp.mesh import Mesh
 from vemqp.mesh.geometry import cross
 from vemqp.mesh.triangulation import Triangulation, triangulate
 from vemqp.vem.element import Elements
+from vemqp.vem.small import product, square_root
 
 _TRIANGLE_POINTS = (1 + 3 * np.eye(3)) / 6
 _DIAGONALS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
@@ -29,7 +31,7 @@ def triangle_rule(pieces: Triangulation) -> Rule:
     return Rule(points.reshape(-1, 2), pieces.areas[owner] / 3, owner)
 
 
-def cell_rule(mesh: Mesh) -> Rule:
+def cell_rule(mesh: Mesh, elements: Iterable[Elements]) -> Rule:
     """Four points in each cell, at x_E + C^½(±1, ±1) with C the cell's covariance.
 
     They reproduce the cell's moments up to degree 2, and on a rectangle they are Gauss's points.
@@ -38,9 +40,8 @@ def cell_rule(mesh: Mesh) -> Rule:
     """
     points = np.empty((len(mesh.cells), 4, 2))
     fits = np.empty(len(mesh.cells), dtype=bool)
-    for batch in mesh.cells.batches():
-        cell = Elements(mesh, batch)
-        local = _DIAGONALS @ _square_root(cell.H[:, 1:, 1:] / cell.area)
+    for cell in elements:
+        local = product(_DIAGONALS[None], square_root(cell.covariance))
         points[cell.ids] = cell.centroid + cell.h * local
         # The margin keeps points off the edges, where data may jump.
         fits[cell.ids] = _inside(1.01 * local, cell).all(axis=1)
@@ -55,16 +56,10 @@ def cell_rule(mesh: Mesh) -> Rule:
     )
 
 
-def _square_root(C: Floats) -> Floats:
-    """Of symmetric positive definite 2×2 matrices, by Cayley and Hamilton."""
-    root_det = np.sqrt(np.maximum(cross(C[:, 0], C[:, 1]), 0))[:, None, None]
-    return (C + root_det * np.eye(2)) / np.sqrt(C[:, :1, :1] + C[:, 1:, 1:] + 2 * root_det)
-
-
 def _inside(points: Floats, cell: Elements) -> Mask:
     """Whether a ray to the right from each point crosses an odd number of its cell's edges."""
     tails = cell.tails[:, None] - points[:, :, None]
     heads = cell.heads[:, None] - points[:, :, None]
     rises = heads[..., 1] > 0
     crosses = (rises != (tails[..., 1] > 0)) & (rises == (cross(tails, heads) > 0))
-    return crosses.sum(axis=2) % 2 == 1
+    return np.logical_xor.reduce(crosses, axis=2)

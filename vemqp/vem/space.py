@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, frozen
 from vemqp.errors import MeshError
 from vemqp.mesh import Mesh
 from vemqp.mesh.triangulation import triangulate
 from vemqp.problem.data import Data, Field
 from vemqp.vem.element import Elements
+from vemqp.vem.pattern import Pattern
 from vemqp.vem.quadrature import Rule, cell_rule, triangle_rule
+from vemqp.vem.small import product
 
 
 class Space:
@@ -82,9 +84,9 @@ class Space:
 
     def mass_floor(self, c: Floats) -> Floats:
         """A vector d with diag(d) ≤ ``weighted_mass(c)``, for c ≥ 0."""
-        cells = self.mesh.cells
-        shares = (c * self._least_mass_eigenvalues)[cells.owner]
-        return np.bincount(cells.indices, shares).astype(float, copy=False)
+        if (c == c[0]).all():
+            return c[0] * self._unit_floor
+        return self._at_vertices(c * self._least_mass)
 
     def cell_means(self, values: Floats) -> Floats:
         """The mean over each cell of numbers or matrices given at ``rule.points``."""
@@ -99,63 +101,82 @@ class Space:
         """The area that each vertex stands for: ∫ Πφ_i, or equal shares where that is tiny."""
         shares = np.zeros(len(self.mesh.vertices))
         for cell in self.elements():
-            integrals = (cell.H[:, :1] @ cell.P)[:, 0]
+            integrals = product(cell.H[:, :1], cell.P)[:, 0]
             equal = cell.area[:, 0] / cell.corners.shape[1]
             usable = (integrals > 0.05 * equal).all(axis=1, keepdims=True)
-            np.add.at(shares, cell.corners, np.where(usable, integrals, equal))
+            np.add.at(shares, cell.corners.ravel(), np.where(usable, integrals, equal).ravel())
         return shares
 
     @cached_property
     def rule(self) -> Rule:
         """The quadrature rule on the cells."""
-        return cell_rule(self.mesh)
+        return cell_rule(self.mesh, self.elements())
+
+    @cached_property
+    def unit_load(self) -> Floats:
+        """The load of f = 1, which needs no quadrature."""
+        load = np.zeros(len(self.mesh.vertices))
+        for cell in self.elements():
+            np.add.at(load, cell.corners.ravel(), product(cell.H[:, :1], cell.P).ravel())
+        return frozen(load)
 
     @cached_property
     def load_matrix(self) -> sparse.csr_array:
         """Takes f at ``rule.points`` to the load, F_E = Pᵀ ∫ f m."""
         mesh, (points, weights, owner) = self.mesh, self.rule
-        projectors = np.empty((len(mesh.cells.indices), 3))
+        sizes, count = mesh.cells.sizes[owner], len(mesh.cells)
+        starts = np.append(0, np.cumsum(sizes)).astype(np.int32)
+        entries, rows = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.int32)
+        by_cell = sparse.csr_array((weights, (owner, np.arange(len(owner)))), (count, len(owner)))
         for cell in self.elements():
-            corners = mesh.cells.offsets[cell.ids, None] + np.arange(cell.corners.shape[1])
-            projectors[corners] = cell.P.mT
-        local = (points - mesh.centroids[owner]) / mesh.diameters[owner, None]
-        moments = weights[:, None] * np.column_stack([np.ones(len(owner)), local])
-
-        def by_monomial(values: Floats, rows: np.ndarray, cells: np.ndarray) -> sparse.csr_array:
-            columns = (3 * cells[:, None] + np.arange(3)).astype(np.int32).ravel()
-            return sparse.csr_array(
-                (values.ravel(), (np.repeat(rows.astype(np.int32), 3), columns))
-            )
-
-        P_transposed = by_monomial(projectors, mesh.cells.indices, mesh.cells.owner)
-        matrix = P_transposed @ by_monomial(moments, np.arange(len(owner)), owner).T
-        matrix.sort_indices()
-        return matrix
-
-    @cached_property
-    def _least_mass_eigenvalues(self) -> Floats:
-        least = np.empty(len(self.mesh.cells))
-        for cell in self.elements():
-            least[cell.ids] = np.linalg.eigvalsh(cell.mass())[:, 0]
-        return least
+            own = by_cell[cell.ids]
+            which = np.repeat(np.arange(len(cell.ids)), np.diff(own.indptr))
+            x, y = (points.take(own.indices, axis=0).T - cell.centroid[which, 0].T) / cell.h[
+                which, 0, 0
+            ]
+            constant, along_x, along_y = (cell.P[:, i].T.take(which, axis=1) for i in range(3))
+            places = starts[own.indices] + np.arange(cell.corners.shape[1])[:, None]
+            entries[places] = own.data * (constant + x * along_x + y * along_y)
+            rows[places] = cell.corners.T.take(which, axis=1)
+        return sparse.csc_array((entries, rows, starts), (len(mesh.vertices), len(owner))).tocsr()
 
     def elements(self) -> Iterator[Elements]:
         """Every cell once, in batches with equally many vertices."""
-        return (Elements(self.mesh, batch) for batch in self.mesh.cells.batches())
+        return iter(self._elements)
 
     def assemble(
         self, local_matrix: Callable[[Elements], Floats], symmetric: bool = True
     ) -> sparse.csr_array:
         """The sum of the cells' (k, k) matrices, made exactly symmetric unless told otherwise."""
-        values = np.empty(np.sum(self.mesh.cells.sizes**2))
-        rows, columns = np.empty((2, len(values)), dtype=np.int32)
-        filled = 0
+        if symmetric:
+            return self._pattern.symmetric_sum(map(local_matrix, self.elements()))
+        parts = (
+            np.broadcast_arrays(local_matrix(cell), cell.corners[..., None], cell.corners[:, None])
+            for cell in self.elements()
+        )
+        values, *places = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+        return sparse.csr_array((values, tuple(np.array(places, dtype=np.int32))))
+
+    @cached_property
+    def _elements(self) -> list[Elements]:
+        return [Elements(self.mesh, batch) for batch in self.mesh.cells.batches()]
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return Pattern([cell.corners for cell in self.elements()], len(self.mesh.vertices))
+
+    @cached_property
+    def _least_mass(self) -> Floats:
+        least = np.empty(len(self.mesh.cells))
         for cell in self.elements():
-            local = local_matrix(cell)
-            part = slice(filled, filled + local.size)
-            values[part] = ((local + local.mT) / 2 if symmetric else local).ravel()
-            rows[part].reshape(local.shape)[:] = cell.corners[:, :, None]
-            columns[part].reshape(local.shape)[:] = cell.corners[:, None, :]
-            filled = part.stop
-        # The copy sheds the room that the duplicates took.
-        return sparse.csr_array((values, (rows, columns))).copy()
+            least[cell.ids] = cell.least_mass()
+        return least
+
+    @cached_property
+    def _unit_floor(self) -> Floats:
+        return self._at_vertices(self._least_mass)
+
+    def _at_vertices(self, per_cell: Floats) -> Floats:
+        """The sum over the cells at each vertex."""
+        cells = self.mesh.cells
+        return np.bincount(cells.indices, per_cell[cells.owner]).astype(float, copy=False)
