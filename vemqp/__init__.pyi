@@ -2,6 +2,7 @@ from . import gallery as gallery
 from . import meshes as meshes
 from .errors import MeshError as MeshError
 from .errors import ProblemError as ProblemError
+from .errors import ResolutionWarning as ResolutionWarning
 from .errors import SolverError as SolverError
 from .errors import VemqpError as VemqpError
 from .files.mesh_formats import read_mesh as read_mesh

@@ -1,20 +1,36 @@
 """Checks of scalar arguments, with messages that name the argument."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
+from typing import Any
 
 from vemqp.errors import ProblemError, VemqpError
 
 
-def positive_integer(name: str, value: object, error: type[VemqpError] = ProblemError) -> int:
-    """Return `value` as an int, or raise `error`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise error(f"{name} must be a positive whole number, not {value!r}")
-    return int(value)
+def positive_integer(name: str, value: Any, error: type[VemqpError] = ProblemError) -> int:
+    """Return `value` as an int, or raise `error`. A float that is whole but for rounding counts.
+
+    >>> positive_integer("steps", 0.3 / 0.1)
+    3
+    """
+    if _is_finite(value) and (whole := round(value)) >= 1 and abs(value - whole) <= 1e-14 * whole:
+        return int(whole)
+    raise error(f"{name} must be a positive whole number, not {value!r}")
 
 
-def positive_number(name: str, value: object, error: type[VemqpError] = ProblemError) -> float:
+def positive_number(name: str, value: Any, error: type[VemqpError] = ProblemError) -> float:
     """Return `value` as a float, or raise `error`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if not _is_finite(value) or value <= 0:
         raise error(f"{name} must be a positive, finite number, not {value!r}")
     return float(value)
+
+
+def finite_number(name: str, value: Any) -> float:
+    """Return `value` as a float, or raise `ProblemError`."""
+    if not _is_finite(value):
+        raise ProblemError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf

@@ -1,6 +1,6 @@
 """Names for the array types used throughout, and the guard that keeps shared arrays unchanged."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,20 @@ def frozen(array: _Array) -> _Array:
     """Mark `array` read-only and return it."""
     array.flags.writeable = False
     return array
+
+
+def unmasked(values: Any) -> Any:
+    """`values` with NaN for any masked entries, whose hidden numbers `np.asarray` would use.
+
+    >>> unmasked([np.ma.masked_equal([1, -9999], -9999)])
+    [array([ 1., nan])]
+    """
+    if isinstance(values, list | tuple):
+        nested = any(issubclass(kind, list | tuple | np.ndarray) for kind in set(map(type, values)))
+        return [unmasked(value) for value in values] if nested else values
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        return np.ma.filled(values.astype(float), np.nan)
+    return values
 
 
 def largest(values: Floats) -> float:

@@ -37,3 +37,7 @@ class SolverError(VemqpError, RuntimeError):
         super().__init__(message)
         self.step = step
         self.residual = residual
+
+
+class ResolutionWarning(UserWarning):
+    """The run is solved, but its mesh or its steps visibly fail to resolve the problem."""
