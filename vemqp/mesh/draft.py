@@ -56,12 +56,11 @@ class Draft:
         self.boundary_edges = np.column_stack([rim.tails, rim.heads])
         self._close_up_numbers()
 
-    def boundary_part(self, given_edges: Indices) -> Indices:
-        """The boundary edges that remain of (m, 2) edges numbered as the given vertices were."""
+    def edges_from(self, given_edges: Indices, among: Indices) -> Indices:
+        """The rows of `among` that remain of (m, 2) edges numbered as the given vertices were."""
         count = len(self.points)
         edges = self._vertex_now[given_edges]
         keys = edge_keys(edges[(edges >= 0).all(axis=1)], count)
-        chosen = np.isin(edge_keys(self.boundary_edges, count), keys)
 
         split = self._split_edges[np.isin(edge_keys(self._split_edges[:, :2], count), keys)]
         if split.size:
@@ -70,8 +69,12 @@ class Draft:
             last = np.append((np.diff(split[:, :2], axis=0) != 0).any(axis=1), True)
             before = np.where(np.roll(last, 1), tails, np.roll(between, 1))
             pieces = np.column_stack([np.r_[before, between[last]], np.r_[between, heads[last]]])
-            chosen |= np.isin(edge_keys(self.boundary_edges, count), edge_keys(pieces, count))
-        return self.boundary_edges[chosen]
+            keys = np.concatenate([keys, edge_keys(pieces, count)])
+        return among[np.isin(edge_keys(among, count), keys)]
+
+    def cells_from(self, given_cells: Indices) -> Indices:
+        """The cells that remain of those numbered as they were given."""
+        return np.flatnonzero(np.isin(self._cell_given, given_cells))
 
     def _merge(self, first: Indices) -> None:
         self.cells = self.cells.renumbered(first)

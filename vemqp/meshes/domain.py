@@ -7,22 +7,27 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
 
 Density = Callable[[Floats, Floats], ArrayLike]
+
+
+def check_polygon(shape: Any, label: str = "the domain") -> None:
+    """`shape` is a valid Shapely polygon, or several."""
+    if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
+        raise MeshError(f"{label} must be a Shapely polygon, not a {type(shape).__name__}")
+    if shape.is_empty:
+        raise MeshError(f"{label} is empty")
+    if not shape.is_valid:
+        raise MeshError(f"{label} is not a valid polygon: {shapely.is_valid_reason(shape)}")
 
 
 class Domain:
     """A valid polygon, which may have holes or several parts."""
 
     def __init__(self, shape: Any, density: Density | None) -> None:
-        if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
-            raise MeshError(f"domain must be a Shapely polygon, not a {type(shape).__name__}")
-        if shape.is_empty:
-            raise MeshError("the domain is empty")
-        if not shape.is_valid:
-            raise MeshError(f"the domain is not a valid polygon: {shapely.is_valid_reason(shape)}")
+        check_polygon(shape)
         if density is not None and not callable(density):
             raise MeshError(f"density must be a function of x and y, not {density!r}")
         # This makes a copy, so that preparing it leaves the caller's alone.
@@ -64,3 +69,15 @@ def triangles_of(polygons: Any) -> tuple[Floats, np.ndarray]:
     collections = shapely.constrained_delaunay_triangles(polygons)
     triangles, owner = shapely.get_parts(collections, return_index=True)
     return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3], owner
+
+
+def sides_of(rings: Any) -> tuple[Floats, Indices]:
+    """The (m, 2, 2) straight sides of Shapely rings, and the ring of each."""
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    joined = np.flatnonzero(np.diff(ring) == 0)
+    return corners[joined[:, None] + [0, 1]], ring[joined]
+
+
+def nearest_side(sides: Floats, edges: Floats) -> Indices:
+    """Which of `sides` each of the (m, 2, 2) `edges` lies on."""
+    return shapely.STRtree(shapely.linestrings(sides)).nearest(shapely.points(edges.mean(axis=1)))

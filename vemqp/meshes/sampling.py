@@ -26,6 +26,14 @@ def spread_sites(domain: Domain, count: int, rng: np.random.Generator) -> Floats
     return domain.low + points[order[chosen]]
 
 
+def mean_density(domain: Domain) -> float:
+    """The density's mean over the domain."""
+    if not domain.is_graded:
+        return 1.0
+    _, masses = _light_pieces(domain, _FEWEST_PIECES)
+    return masses.sum() * domain.extent**2 / (2 * domain.shape.area)
+
+
 def _light_pieces(domain: Domain, parts: int) -> tuple[Floats, Floats]:
     """Triangles that each hold at most one part in `parts` of the density, and their masses."""
 

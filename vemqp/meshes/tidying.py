@@ -9,20 +9,30 @@ from vemqp.mesh.geometry import measure
 from vemqp.mesh.topology import boundary_corners, edge_keys
 
 _SHORT = 0.1  # of the width of the cells at the edge
+_SHORT_ON_INTERFACE = 0.25  # where the vertices of two sides fall at random
 _MOST_ROUNDS = 12
 _INSIDE, _ON_SIDE, _AT_CORNER = 0, 1, 2
 
 
-def without_short_edges(points: Floats, cells: Cells, is_corner: Mask) -> tuple[Floats, Cells]:
-    """Merge the ends of short edges, keeping the domain and every cell."""
+def without_short_edges(
+    points: Floats, cells: Cells, is_corner: Mask, on_interface: Mask | None = None
+) -> tuple[Floats, Cells]:
+    """Merge the ends of short edges, keeping the domain, its interfaces and every cell.
+
+    `on_interface` marks the corners of `cells` whose outgoing edge lies along an interface.
+    """
     points, count = points.copy(), len(points)
     areas, _, diameters = measure(points, cells)
     widths = np.full(count, np.inf)
     np.minimum.at(widths, cells.indices, (2 * areas / diameters)[cells.owner])
-    on_rim = np.zeros(len(cells.indices), dtype=bool)
-    on_rim[boundary_corners(points, cells)] = True
+    on_side = np.zeros(len(cells.indices), dtype=bool)
+    on_side[boundary_corners(points, cells)] = True
+    limits = np.full(len(on_side), _SHORT)
+    if on_interface is not None:
+        on_side |= on_interface
+        limits[on_interface] = _SHORT_ON_INTERFACE
     rank = np.full(count, _INSIDE)
-    rank[cells.indices[on_rim]] = _ON_SIDE
+    rank[cells.indices[on_side]] = _ON_SIDE
     rank[is_corner] = _AT_CORNER
     refused = np.empty(0, dtype=np.intp)
 
@@ -30,13 +40,12 @@ def without_short_edges(points: Floats, cells: Cells, is_corner: Mask) -> tuple[
         tails, heads = cells.indices, cells.heads
         z = points.view(complex).ravel()
         lengths = np.abs(z[tails] - z[heads]) / np.minimum(widths[tails], widths[heads])
-        short = np.flatnonzero(lengths < _SHORT)
+        short = np.flatnonzero(lengths < limits)
         short = short[np.argsort(lengths[short], kind="stable")]
         edges = np.column_stack([tails[short], heads[short]])
         keys = edge_keys(edges, count)
-        _, key, uses = np.unique(keys, return_inverse=True, return_counts=True)
         # An end may move if it is inside, or along the side of the domain that it lies on.
-        free = rank[edges].min(axis=1) < np.where(uses[key] == 1, _AT_CORNER, _ON_SIDE)
+        free = rank[edges].min(axis=1) < np.where(on_side[short], _AT_CORNER, _ON_SIDE)
         edges = _in_separate_cells(edges[free & ~np.isin(keys, refused)], cells, count)
         if not len(edges):
             break
@@ -49,7 +58,8 @@ def without_short_edges(points: Floats, cells: Cells, is_corner: Mask) -> tuple[
         refused = np.concatenate([refused, edge_keys(edges[~good], count)])
         points[stays[good]] = moved[stays[good]]
         merged[goes[~good]] = goes[~good]
-        cells = cells.renumbered(merged)
+        remain = merged[tails] != merged[heads]
+        cells, on_side, limits = cells.renumbered(merged), on_side[remain], limits[remain]
     return points, cells
 
 

@@ -8,7 +8,7 @@ from vemqp.mesh import Cells, Mesh
 from vemqp.mesh.geometry import as_shapely, measure
 from vemqp.meshes.clipping import Clipped, centres_of_mass, clip
 from vemqp.meshes.collapse import in_order_of_use
-from vemqp.meshes.domain import Domain, triangles_of
+from vemqp.meshes.domain import Domain, nearest_side, sides_of, triangles_of
 from vemqp.meshes.merging import merge_lightest
 from vemqp.meshes.sampling import spread_sites
 from vemqp.meshes.tidying import without_short_edges
@@ -18,6 +18,15 @@ _OVERSHOOT = (1.0, *[1.7] * 8, 1.0)
 
 def tile(domain: Domain, count: int, rng: np.random.Generator) -> Mesh:
     """A mesh of `count` cells, or of more if the domain's parts and holes leave no choice."""
+    points, cells = rough_cells(domain, count, rng)
+    is_corner = np.isin(as_complex(points), as_complex(domain.corners))
+    points, cells = in_order_of_use(*without_short_edges(points, cells, is_corner))
+    # The cells conform by construction, so anything like a seam is a narrow gap of the domain.
+    return Mesh(points, cells, seams="keep")
+
+
+def rough_cells(domain: Domain, count: int, rng: np.random.Generator) -> tuple[Floats, Cells]:
+    """Smoothed, counter-clockwise cells that still have their short edges."""
     sites = spread_sites(domain, count, rng)
     for overshoot in _OVERSHOOT:
         centres = centres_of_mass(sites, clip(sites, domain), domain)
@@ -25,12 +34,7 @@ def tile(domain: Domain, count: int, rng: np.random.Generator) -> Mesh:
         # The centre of a cell that is not convex can lie outside the domain.
         sites = np.where(domain.contains(centres)[:, None], centres, sites)
         sites = np.where(domain.contains(beyond)[:, None], beyond, sites)
-
-    points, cells = _stitched(clip(sites, domain), domain, count)
-    is_corner = np.isin(_as_complex(points), _as_complex(domain.corners))
-    points, cells = in_order_of_use(*without_short_edges(points, cells, is_corner))
-    # The cells conform by construction, so anything like a seam is a narrow gap of the domain.
-    return Mesh(points, cells, seams="keep")
+    return _stitched(clip(sites, domain), domain, count)
 
 
 def with_rings_named(mesh: Mesh, domain: Domain) -> Mesh:
@@ -39,11 +43,8 @@ def with_rings_named(mesh: Mesh, domain: Domain) -> Mesh:
     polygons = shapely.get_parts(domain.shape)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     is_outer = np.diff(polygon, prepend=-1) > 0
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
-    joined = np.flatnonzero(np.diff(ring) == 0)
-    sides = shapely.linestrings(corners[joined[:, None] + [0, 1]])
-    nearest = shapely.STRtree(sides).nearest(shapely.points(mesh.vertices[edges].mean(axis=1)))
-    outer = is_outer[ring[joined[nearest]]]
+    sides, ring = sides_of(rings)
+    outer = is_outer[ring[nearest_side(sides, mesh.vertices[edges])]]
     parts = {"outer": edges[outer], "holes": edges[~outer]}
     return mesh.with_boundaries({name: part for name, part in parts.items() if len(part)})
 
@@ -53,7 +54,7 @@ def _stitched(clipped: Clipped, domain: Domain, count: int) -> tuple[Floats, Cel
     corners, sizes, sites = _simple_pieces(clipped)
     inner = clipped.inner
     distinct, number = np.unique(
-        _as_complex(np.concatenate([clipped.points, corners])), return_inverse=True
+        as_complex(np.concatenate([clipped.points, corners])), return_inverse=True
     )
     points = np.column_stack([distinct.real, distinct.imag])
     inner = inner.renumbered(number)
@@ -92,6 +93,6 @@ def _simple_pieces(clipped: Clipped) -> tuple[Floats, Indices, Indices]:
     )
 
 
-def _as_complex(points: Floats) -> np.ndarray:
+def as_complex(points: Floats) -> np.ndarray:
     """Points as single values, which NumPy can sort and compare."""
     return points[:, 0] + 1j * points[:, 1]

@@ -1,5 +1,6 @@
 """Voronoi meshes: the arguments, and the choice between a box and any domain."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,7 @@ def voronoi(
     cells: int,
     *,
     box: Box = UNIT_BOX,
-    domain: "Polygon | MultiPolygon | None" = None,
+    domain: "Polygon | MultiPolygon | Mapping[str, Polygon | MultiPolygon] | None" = None,
     density: "Density | None" = None,
     seed: int = 0,
 ) -> Mesh:
@@ -35,7 +36,8 @@ def voronoi(
         ``(xmin, xmax, ymin, ymax)``.
     domain
         In place of `box`, a Shapely polygon, which may be nonconvex and have holes. Its boundary
-        is named ``outer`` and ``holes``.
+        is named ``outer`` and ``holes``. With ``{name: polygon}`` the domain is their union, each
+        is one of `Mesh.regions`, and the cells follow the interfaces.
     density
         A positive, vectorised function of ``(x, y)``. The cells per unit area are in proportion
         to it.
@@ -52,6 +54,9 @@ def voronoi(
     >>> mesh = voronoi(50, domain=frame, density=lambda x, y: 1 + x)
     >>> len(mesh.cells), round(float(mesh.areas.sum()), 12), list(mesh.boundaries)
     (50, 8.0, ['outer', 'holes'])
+    >>> mesh = voronoi(45, domain={"frame": frame, "pane": shapely.box(1, 1, 2, 2)})
+    >>> {name: len(cells) for name, cells in mesh.regions.items()}, list(mesh.boundaries)
+    ({'frame': 40, 'pane': 5}, ['outer'])
     """
     count = positive_integer("the number of cells", cells, MeshError)
     try:
@@ -66,8 +71,11 @@ def voronoi(
     import shapely
 
     from vemqp.meshes.domain import Domain
+    from vemqp.meshes.region_tiling import tile_regions
     from vemqp.meshes.tiling import tile, with_rings_named
 
+    if isinstance(domain, Mapping):
+        return tile_regions(domain, density, count, rng)
     if domain is None:
         rectangle = shapely.box(*np.concatenate(box_corners(box)))
         return with_sides_named(tile(Domain(rectangle, density), count, rng), box)

@@ -1,28 +1,56 @@
 """Drawing a mesh."""
 
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
 
 from vemqp.mesh import Mesh
+from vemqp.mesh.display import REGION_COLOURS
+from vemqp.mesh.topology import interfaces
+
+_MOST_NAMES_SHOWN = 20
 
 
 def plot_mesh(mesh: Mesh, *, ax: Axes | None = None) -> Axes:
-    """Draw the cells, and each named boundary in its own colour."""
+    """Draw the cells, and each named region, boundary and curve in its own colour."""
     ax = domain_axes(mesh, ax)
-    ax.add_collection(cell_polygons(mesh, facecolor="#eef2f7", edgecolor="#44506a"))
-    lines = [
-        ax.add_collection(LineCollection(list(mesh.vertices[edges]), color=f"C{i}", linewidth=2.5))
-        for i, edges in enumerate(mesh.boundaries.values())
-    ]
-    if lines:
-        names = [literal(name) for name in mesh.boundaries]
-        ax.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    fills = np.tile(to_rgba("#eef2f7"), (len(mesh.cells), 1))
+    colours = dict(zip(mesh.regions, cycle(REGION_COLOURS), strict=False))
+    # Where regions overlap, the smaller lies on top.
+    for name in sorted(mesh.regions, key=lambda name: -len(mesh.regions[name])):
+        fills[mesh.regions[name]] = to_rgba(colours[name])
+    ax.add_collection(cell_polygons(mesh, facecolor=fills, edgecolor="#44506a"))
+    draw_interfaces(mesh, ax, curves=False)
+
+    legend: list[tuple[Any, str]] = [(Patch(color=fill), name) for name, fill in colours.items()]
+    named = [*mesh.boundaries.items(), *mesh.curves.items()]
+    for i, (name, edges) in enumerate(named):
+        inside = i >= len(mesh.boundaries)
+        lines = LineCollection(list(mesh.vertices[edges]), color=f"C{i}", linewidth=2.5)
+        legend.append((ax.add_collection(lines), name + " (inside)" * inside))
+    if len(legend) > _MOST_NAMES_SHOWN:
+        more = f"and {len(legend) - _MOST_NAMES_SHOWN + 1:,} more"
+        legend[_MOST_NAMES_SHOWN - 1 :] = [(Patch(color="none"), more)]
+    if legend:
+        handles, names = [handle for handle, _ in legend], [literal(name) for _, name in legend]
+        ax.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set_title(f"{len(mesh.cells):,} cells, {len(mesh.vertices):,} vertices, h = {mesh.h:.3g}")
     return ax
+
+
+def draw_interfaces(mesh: Mesh, ax: Axes, *, curves: bool = True, **style: Any) -> None:
+    """Draw the lines inside the domain at which regions end, and the named curves."""
+    between = interfaces(mesh.cells, mesh.regions.values(), len(mesh.vertices))
+    edges = np.concatenate([between, *(mesh.curves.values() if curves else ())])
+    if len(edges):
+        style = {"color": "#222a3a", "linewidth": 1.0, "capstyle": "round"} | style
+        ax.add_collection(LineCollection(list(mesh.vertices[edges]), **style), autolim=False)
 
 
 def domain_axes(mesh: Mesh, ax: Axes | None) -> Axes:

@@ -125,6 +125,7 @@ def test_vtk_reads_what_is_written(tmp_path):
     for number, cell in enumerate(VORONOI.cells):
         polygon = grid.GetCell(number)
         assert [polygon.GetPointId(k) for k in range(polygon.GetNumberOfPoints())] == list(cell)
+    fields["flux"] = np.pad(fields["flux"], [(0, 0), (0, 1)])
     for name, values in fields.items():
         assert np.array_equal(vtk_to_numpy(grid.GetPointData().GetArray(name)), values)
     assert grid.GetPointData().GetScalars().GetName() == 'u <"é">'

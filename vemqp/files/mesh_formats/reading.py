@@ -97,7 +97,7 @@ def _mesh(contents: Contents, seams: Seams) -> Mesh:
     for name, edges in contents.curves.items():
         if ((edges < 0) | (edges >= len(contents.points))).any():
             raise MeshError(f"boundary {name!r} has a vertex index out of range")
-        part = draft.boundary_part(edges)
+        part = draft.edges_from(edges, draft.boundary_edges)
         if len(part):
             boundaries[name] = part
         if name not in boundaries:
