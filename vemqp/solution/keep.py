@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from numbers import Integral
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
 
 from vemqp.arguments import positive_integer
+from vemqp.arrays import unmasked
 from vemqp.errors import ProblemError
 from vemqp.stepping.times import TimeGrid
 
@@ -19,11 +20,11 @@ def kept_steps(keep: Keep, grid: TimeGrid) -> Sequence[int]:
     if isinstance(keep, str):
         if keep in ("all", "last"):
             return range(0, grid.steps, 1 if keep == "all" else grid.steps)
-    elif isinstance(keep, Integral):
+    elif isinstance(keep, Real):
         return range(0, grid.steps, positive_integer("keep", keep))
     else:
         with suppress(TypeError, ValueError):
-            times = np.array(keep, dtype=float)
+            times = np.array(unmasked(keep), dtype=float)
             if times.ndim == 1 and ((times >= 0) & (times <= grid.final_time * (1 + 1e-9))).all():
                 return sorted({0, *map(grid.nearest, times.tolist())} - {grid.steps})
     raise ProblemError(
@@ -32,15 +33,18 @@ def kept_steps(keep: Keep, grid: TimeGrid) -> Sequence[int]:
     )
 
 
-def check_room(frames: int, vertices: int, size: int) -> None:
-    """Refuse a history of `size` bytes if it would not fit."""
-    room = _free_memory()
-    if size > 0.9 * room:
+def check_room(size: int, what: str, advice: str) -> None:
+    """Refuse `what`, which takes `size` bytes, if it would not fit."""
+    if not fits(size):
         raise ProblemError(
-            f"storing {frames:,} frames of {vertices:,} vertices takes {size / 1e9:,.1f} GB, but "
-            f"only {room / 1e9:.1f} GB of memory is free. Store fewer with keep= (--keep), "
-            "or use march(), which stores none."
+            f"{what} takes {size / 1e9:,.1f} GB, but only {_free_memory() / 1e9:.1f} GB of memory "
+            f"is free. {advice}"
         )
+
+
+def fits(size: int) -> bool:
+    """Whether `size` bytes would fit in memory."""
+    return size <= 0.9 * _free_memory()
 
 
 def _free_memory() -> int:

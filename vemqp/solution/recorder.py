@@ -7,7 +7,7 @@ import numpy as np
 from vemqp.arrays import Floats, frozen
 from vemqp.errors import VemqpError
 from vemqp.solution.accuracy import Errors, errors_at_one_time
-from vemqp.solution.keep import Keep, check_room, kept_steps
+from vemqp.solution.keep import Keep, check_room, fits, kept_steps
 from vemqp.solution.solution import Solution
 from vemqp.solution.stats import StatsLog
 from vemqp.stepping import Run, Step
@@ -32,8 +32,7 @@ class Recorder:
             if (name != "exact" or self._exact) and problem.field(name).varies_in_time
         ]
         shape = len(self.kept) + 1, len(vertices)
-        size = shape[0] * shape[1] * (8 * len(stored) + 3) + _BYTES_PER_STEP * run.grid.steps
-        check_room(*shape, size)
+        _check_size(run.grid.steps, *shape, 8 * len(stored) + 3)
         self._frames = {name: np.empty(shape) for name in stored}
         self._times = np.empty(shape[0])
         self._constant: dict[str, Floats] = {}
@@ -112,3 +111,16 @@ class Recorder:
                 self._frames[name][self._slot] = row
             else:
                 self._constant[name] = row
+
+
+def _check_size(steps: int, frames: int, vertices: int, bytes_per_value: int) -> None:
+    """Refuse a run that would not fit, with a cure that would make it fit."""
+    log, frame = _BYTES_PER_STEP * steps, bytes_per_value * vertices
+    if fits(log + 2 * frame):
+        what = f"storing {frames:,} frames of {vertices:,} vertices"
+        cure = "Store fewer with keep= (vemqp run --keep), or use march(), which stores none."
+    elif log > frame:
+        what, cure = f"recording {steps:,} steps", "Take fewer steps."
+    else:
+        what, cure = f"storing a solution on {vertices:,} vertices", "Use a coarser mesh."
+    check_room(log + frames * frame, what, cure)

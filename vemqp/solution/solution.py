@@ -13,9 +13,10 @@ from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.solution import level_sets
 from vemqp.solution.accuracy import Errors
+from vemqp.solution.estimate import Estimate
 from vemqp.solution.fronts import FrontFinder
-from vemqp.solution.interpolant import Interpolant
 from vemqp.solution.stats import Stats
+from vemqp.vem.interpolant import Interpolant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,6 +59,7 @@ class Solution:
     backend: str
     tol: float
     scheme: str
+    estimate: Estimate | None = None
 
     def __repr__(self) -> str:
         span = "steady" if self.steady else f"{len(self.times)} frames to t = {self.times[-1]:g}"

@@ -65,7 +65,8 @@ def cross_validate(
     new_run = partial(Run, problem, mesh, options)
     run = Run(problem, mesh, replace(options, tol=min(tol, DEFAULT_TOL), progress=progress))
     unknowns = len(run.discrete.boundary.free)
-    check_room(run.grid.steps, unknowns, 8 * run.grid.steps * unknowns)
+    what = f"storing {run.grid.steps:,} steps of {unknowns:,} unknowns"
+    check_room(8 * run.grid.steps * unknowns, what, "Use fewer steps or a coarser mesh.")
 
     left_out = []
     if backends is None:
