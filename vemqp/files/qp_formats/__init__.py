@@ -1,0 +1,1 @@
+"""The formats and layouts in which QPs are stored."""
