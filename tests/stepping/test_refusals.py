@@ -53,7 +53,7 @@ def test_bad_data_is_named_before_any_step(data, cause):
         ({"steps": 1, "scheme": "rk4"}, "unknown scheme 'rk4'"),
         ({"steps": 1, "tol": 0}, "tol must be a positive"),
         ({"steps": 1, "keep": "some"}, "keep must be"),
-        ({"steps": 10**11}, "memory.*keep=.*march"),
+        ({"steps": 10**11}, "memory.*fewer steps"),
     ],
 )
 def test_bad_options(options, cause):
