@@ -173,6 +173,20 @@ class Mesh:
         }
         return self._with(_regions=self._regions | named)
 
+    def refine(self, marked: Part | None = None) -> "Mesh":
+        """A mesh of the same domain, with the same names, whose `marked` cells are split.
+
+        `marked` is cell indices, one truth value per cell, or a predicate of the centroids; None
+        is every cell. A neighbour only gains a vertex, unless it is over six times as wide as the
+        marked cell: then it is split too. The old vertices keep their numbers.
+
+        >>> Mesh([(0, 0), (1, 0), (1, 1), (0, 1)], [[0, 1, 2, 3]]).refine().refine([0])
+        <Mesh: 7 cells, 14 vertices, h = 0.707>
+        """
+        from vemqp.mesh.refinement import refine
+
+        return refine(self, marked).fine
+
     def _with(self, **changes: object) -> "Mesh":
         mesh = copy.copy(self)
         vars(mesh).update(changes)

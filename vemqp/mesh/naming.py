@@ -51,7 +51,15 @@ def select_edges(kind: str, name: str, part: Part, edges: Indices, vertices: Flo
 
 def select_cells(name: str, part: Part, centroids: Floats) -> Indices:
     """The sorted cells of a region."""
-    label, count = f"region {name!r}", len(centroids)
+    cells = chosen_cells(f"region {name!r}", part, centroids)
+    if not cells.size:
+        raise MeshError(f"region {name!r} matches no cell")
+    return cells
+
+
+def chosen_cells(label: str, part: Part, centroids: Floats) -> Indices:
+    """The sorted cells that `part` means, which may be none."""
+    count = len(centroids)
     message = f"{label} must be a predicate, cell indices, or one truth value per cell"
     given = _holds(label, part, centroids) if callable(part) else _as_array(part, message)
     if given.ndim != 1 or (given.size and given.dtype.kind not in "biu"):
@@ -60,8 +68,6 @@ def select_cells(name: str, part: Part, centroids: Floats) -> Indices:
         if len(given) != count:
             raise MeshError(f"{label} has {len(given):,} truth values for {count:,} cells")
         given = np.flatnonzero(given)
-    if not given.size:
-        raise MeshError(f"{label} matches no cell")
     stray = given[(given < 0) | (given >= count)]
     if stray.size:
         raise MeshError(f"{label} lists cell {stray[0]}, but the cells are 0 to {count - 1}")

@@ -41,14 +41,14 @@ def triangulate(mesh: Mesh, chosen: Mask | None = None) -> Triangulation:
         triangles.append(np.column_stack(fan))
         owners.append(owner)
         if not star.all():
-            pieces, row = _delaunay(spokes[~star], corners[~star])
+            pieces, row = delaunay(spokes[~star], corners[~star])
             triangles.append(pieces)
             owners.append(ids[~star][row])
     nodes = np.concatenate([mesh.vertices, mesh.centroids])
     return Triangulation(nodes, np.concatenate(triangles), np.concatenate(owners))
 
 
-def _delaunay(points: Floats, corners: Indices) -> tuple[Indices, Indices]:
+def delaunay(points: Floats, corners: Indices) -> tuple[Indices, Indices]:
     """Triangles of the (m, k, 2) polygons as vertex numbers, and the polygon of each."""
     import shapely
 
