@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from vemqp.arrays import Floats
 from vemqp.wording import place
 
+INTERRUPTED = "the search was interrupted"
 _DOMINANT = 2  # times the other part
 
 
@@ -38,8 +39,8 @@ class Estimate:
         The value of the number that was aimed at, or None.
     accuracy, rounds
         What a search was asked for, or None; and its rounds, as (vertices, steps, estimate).
-    reached
-        False if the search stopped short of `accuracy`.
+    reached, stopped
+        False if the search stopped short of `accuracy`; and then the reason, with its cure.
     """
 
     total: float
@@ -51,6 +52,12 @@ class Estimate:
     accuracy: float | None = None
     rounds: tuple[Round, ...] = ()
     reached: bool = True
+    stopped: str | None = None
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the search."""
+        return self.stopped == INTERRUPTED
 
     @property
     def size(self) -> str:
@@ -64,6 +71,12 @@ class Estimate:
         """What to refine, or how the search ended, in words."""
         if self.accuracy is not None and self.reached:
             return f"within the {self.accuracy:g} asked for"
+        if self.stopped is not None:
+            seat = f"near {self.where}" if self.space >= self.time else "in the time steps"
+            return (
+                f"the {self.accuracy:g} asked for was not reached. The error is largest {seat}, "
+                f"and {self.stopped}"
+            )
         mesh = f"refine the mesh, above all near {self.where}"
         if not self.total:
             cure = "refining changes nothing"
@@ -103,6 +116,7 @@ class Estimate:
                 for r in plain["rounds"]
             ),
             reached=bool(plain["reached"]),
+            stopped=None if plain.get("stopped") is None else str(plain["stopped"]),
         )
 
     def __float__(self) -> float:

@@ -1,5 +1,5 @@
 """Splitting cells. A new vertex on a neighbour's edge is just one more vertex of that neighbour."""
 
-from vemqp.mesh.refinement.refining import Refinement, refine
+from vemqp.mesh.refinement.refining import Refinement, divisible, refine
 
-__all__ = ["Refinement", "refine"]
+__all__ = ["Refinement", "divisible", "refine"]
