@@ -6,33 +6,33 @@ import numpy as np
 from scipy import sparse
 
 from vemqp.arrays import Floats, Indices
+from vemqp.mesh.cells import Cells
 
 
 class Pattern:
     """The pairs of vertices that share a cell. `corners` has an (m, k) array for each batch."""
 
-    def __init__(self, corners: Sequence[Indices], size: int) -> None:
-        keys = []
+    def __init__(self, cells: Cells, corners: Sequence[Indices]) -> None:
+        places = cells.indices.astype(np.int32), cells.offsets.astype(np.int32)
+        incidence = sparse.csr_array((np.ones(len(cells.indices), dtype=bool), *places))
+        # Transposing is the quick way to sort the columns.
+        pairs = (incidence.T.tocsr() @ incidence).T.tocsr()
+        # Each pair gets one slot for its sum, which its two entries share.
+        pairs.data = np.arange(pairs.nnz, dtype=np.int32)
+        np.minimum(pairs.data, pairs.T.tocsr().data, out=pairs.data)
+        self._pairs, self._slots = pairs, []
         for batch in corners:
-            a, b = (batch.T[side] for side in np.triu_indices(batch.shape[1]))
-            keys.append((np.minimum(a, b) * size + np.maximum(a, b)).ravel())
-        pairs, pair_of_entry = np.unique(np.concatenate(keys), return_inverse=True)
-        ends = np.cumsum([len(part) for part in keys[:-1]], dtype=int)
-        self._pair_of_entry = np.split(pair_of_entry.astype(np.int32), ends)
-        self._pairs = len(pairs)
-
-        rows, columns = np.array(np.divmod(pairs, size), dtype=np.int32)
-        numbers = np.arange(1, len(pairs) + 1, dtype=np.int32)  # a zero would not be stored
-        upper = sparse.csr_array((numbers, (rows, columns)), shape=(size, size))
-        self._numbers = upper.maximum(upper.T)
+            i, j = np.triu_indices(batch.shape[1])
+            vertices = batch.astype(np.int32)
+            slots = pairs[vertices[:, i].ravel(), vertices[:, j].ravel()]
+            self._slots.append(slots.reshape(len(batch), -1).T.ravel())
 
     def symmetric_sum(self, local_matrices: Iterable[Floats]) -> sparse.csr_array:
         """The sum of the symmetric parts of the batches' (m, k, k) matrices. Zeros are stored."""
-        sums = np.zeros(self._pairs + 1)
-        for local, pairs in zip(local_matrices, self._pair_of_entry, strict=True):
+        pairs, sums = self._pairs, np.zeros(self._pairs.nnz)
+        for local, slots in zip(local_matrices, self._slots, strict=True):
             i, j = np.triu_indices(local.shape[1])
-            np.add.at(sums[1:], pairs, (local.T[i, j] + local.T[j, i]).ravel() / 2)
-        numbers = self._numbers
+            np.add.at(sums, slots, (local.T[i, j] + local.T[j, i]).ravel() / 2)
         return sparse.csr_array(
-            (sums.take(numbers.data), numbers.indices.copy(), numbers.indptr.copy()), numbers.shape
+            (sums[pairs.data], pairs.indices.copy(), pairs.indptr.copy()), pairs.shape
         )

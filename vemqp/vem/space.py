@@ -163,7 +163,7 @@ class Space:
 
     @cached_property
     def _pattern(self) -> Pattern:
-        return Pattern([cell.corners for cell in self.elements()], len(self.mesh.vertices))
+        return Pattern(self.mesh.cells, [cell.corners for cell in self.elements()])
 
     @cached_property
     def _least_mass(self) -> Floats:
