@@ -1,14 +1,25 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
 from support import distance, planted_qp
 
-from vemqp import BoxQP, Neumann, Problem, gallery, get_backend, meshes, solve_qp, step_qp
-from vemqp.qp.backends.multigrid.cycle import Cycle
-from vemqp.qp.backends.multigrid.hierarchy import coarsen
+from vemqp import (
+    BoxQP,
+    Neumann,
+    Problem,
+    SolverError,
+    gallery,
+    get_backend,
+    meshes,
+    solve_qp,
+    step_qp,
+)
+from vemqp.qp.backends.multigrid.hessian import Hessian
 from vemqp.qp.backends.multigrid.newton import TruncatedNewton
-from vemqp.qp.backends.multigrid.rows import Split
-from vemqp.qp.backends.multigrid.team import Team
 from vemqp.qp.scaling import Scaling
 
 
@@ -71,32 +82,100 @@ def test_a_diagonal_hessian_has_nothing_to_coarsen():
 )
 def test_no_round_raises_the_energy(make):
     qp, z = scaled(make())
-    solver, z = TruncatedNewton(qp, threads=1, max_iter=1), qp.clip(z)
+    solver, z = TruncatedNewton(qp, max_iter=1), qp.clip(z)
     energies = [qp.objective(z)]
     for _ in range(12):
-        z = solver.solve(qp, z, 1e-14).z
+        z = solver(qp, z, 1e-14).z
         energies.append(qp.objective(z))
     assert energies[-1] < energies[1]
     assert np.diff(energies).max() <= 1e-14 * abs(energies[-1])
 
 
-def test_two_threads_give_the_same_bits():
-    qp = two_sided(meshes.voronoi(2000))
+def test_threads_is_accepted():
+    qp = two_sided(meshes.voronoi(200))
     one, two = (solve_qp(qp, backend=get_backend("multigrid", threads=n)).z for n in (1, 2))
     assert one.tolist() == two.tolist()
 
 
+@pytest.mark.parametrize(
+    ("name", "value"), [("threads", 0), ("max_iter", "many"), ("max_iter", None), ("cycles", 3)]
+)
+def test_a_bad_setting_is_named_at_once(name, value):
+    with pytest.raises(SolverError, match=name):
+        get_backend("multigrid", **{name: value})
+
+
+def plate(Q):
+    """A fourth-order QP, and the minimiser planted in it."""
+    place = np.arange(Q.shape[0]) / Q.shape[0]
+    best, force = 1.0 * (place < 0.5), 1.0 * (place >= 0.7)
+    return BoxQP(Q, Q @ best - force, 0, None), best
+
+
+def second_difference(size):
+    return sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size))
+
+
+def test_a_beam_is_solved_by_factorising():
+    T = second_difference(150)
+    qp, best = plate(T @ T)
+    assert distance(solve_qp(qp, backend="multigrid").z, best) < 1e-6
+
+
+def test_the_work_on_a_hopeless_qp_is_limited():
+    T = second_difference(8000)
+    qp, start = scaled(plate(T @ T)[0])
+    answer = TruncatedNewton(qp, max_iter=5000)(qp, start, 1e-8)
+    assert not answer.converged
+    assert answer.iterations < 2000
+
+
+def test_a_tolerance_below_rounding_ends_soon():
+    qp, start = scaled(two_sided(meshes.voronoi(500)))
+    answer = TruncatedNewton(qp, max_iter=5000)(qp, start, 1e-300)
+    assert qp.certify(answer.z).residual < 1e-14
+    assert answer.iterations < 400
+
+
+def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "__pycache__").touch()  # a file in a folder's place stops even root
+    (tmp_path / "kernel.py").write_text(
+        "from vemqp.qp.backends.multigrid.compiling import compiled\n"
+        "@compiled\ndef double(x): return 2 * x\n"
+        "print(double(21))\n"
+    )
+    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "__pycache__"))
+    environment = os.environ | blocked | {"NUMBA_CACHE_DIR": ""}
+    printed = subprocess.check_output([sys.executable, tmp_path / "kernel.py"], env=environment)
+    assert int(printed) == 42
+
+
+@pytest.mark.parametrize(("length", "kept"), [(0.012, True), (1e-7, False)])
+def test_a_step_of_another_length_keeps_the_coarse_spaces_that_suit_it(length, kept):
+    mesh = meshes.voronoi(1000)
+    (old, start), (new, _) = (scaled(two_sided(mesh, final_time=t)) for t in (0.01, length))
+    solve = TruncatedNewton(old, max_iter=100)
+    solve(old, start, 1e-10)
+    hierarchy = solve._hessian.hierarchy
+    assert solve.renew(new)
+    assert (solve._hessian.hierarchy is hierarchy) == kept
+    answer = solve(new, start, 1e-10 * np.abs(new.linear).max())
+    assert distance(answer.z, solve_qp(new, backend="active-set").z) < 1e-8
+    assert answer.iterations < 40
+    assert not solve.renew(scaled(two_sided(meshes.squares(30)))[0])
+
+
 def test_updated_coarse_matrices_equal_the_truncated_product():
     qp, _ = scaled(two_sided(meshes.voronoi(1500)))
-    Q, rng = qp.hessian.sorted_indices(), np.random.default_rng(0)
-    cycle = Cycle(Q, Split.of(Q, float), qp.scale, Team(0, 0, qp.size))
+    hessian, rng = Hessian(qp), np.random.default_rng(0)
+    hierarchy, Q = hessian.hierarchy, qp.hessian[hessian.order][:, hessian.order]
     for low, high in [(0, 0), (500, 1500), (700, 1700)]:
         free = (np.arange(qp.size) < low) | (np.arange(qp.size) >= high)
-        cycle.truncate(free)
+        hierarchy.truncate(free)
     A = sparse.diags_array(1.0 * free) @ Q @ sparse.diags_array(1.0 * free)
-    _, prolongations = coarsen(Q, qp.scale)
-    assert len(prolongations) >= 2
-    for P, level in zip(prolongations, cycle._levels[1:], strict=True):
-        A, (L, D, U), x = P.T @ A @ P, level.A, rng.normal(size=P.shape[1])
+    assert len(hierarchy.transfers) >= 2
+    for transfer, level in zip(hierarchy.transfers, hierarchy.levels[1:], strict=True):
+        P, (L, D, U) = transfer.P, level.A
+        A, x = P.T @ A @ P, rng.normal(size=P.shape[1])
         halves = (sparse.csr_array(tuple(reversed(rows)), A.shape) for rows in (L, U))
         assert distance(sum(half @ x for half in halves) + D * x, A @ x) < 1e-5

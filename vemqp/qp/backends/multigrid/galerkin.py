@@ -1,68 +1,138 @@
-"""Keeping the coarse matrices equal to PᵀAP while unknowns join and leave the free set."""
+"""Keeping a coarse matrix equal to PᵀAP while A changes, and unknowns join or leave the free set.
+
+With A = L + D + U and W = LP, it is C + Cᵀ for C = Pᵀ(W + ½DP). The cycle needs W anyway.
+"""
 
 import numpy as np
+from scipy import sparse
 
-from vemqp.arrays import Indices
-from vemqp.qp.backends.multigrid.rows import Rows, Split, Vector, compiled
+from vemqp.arrays import Floats, Mask
+from vemqp.qp.backends.multigrid.compiling import compiled
+from vemqp.qp.backends.multigrid.rows import (
+    GROUP,
+    Layout,
+    Places,
+    Rows,
+    Split,
+    Vector,
+    add_row,
+    padded_starts,
+    span,
+    unsigned,
+    upward,
+)
 
 
-@compiled
-def with_neighbours(A: Split, rows: Indices) -> Indices:
+class Transfer:
+    """From the matrix A of one level to the next, `coarse`. Nothing is valid before `renew`."""
+
+    def __init__(self, A: Split, P: sparse.csr_array) -> None:
+        size, precision = P.shape[1], A.D.dtype
+        self.P, R = P, P.T.tocsr()
+        self._P, self._R = Rows.of(P), Rows.of(R)
+        # Entries that cancel do not once A is truncated, so the products are of patterns.
+        W = _pattern(A.L, len(A.D)) @ _pattern(self._P, size)
+        self.W = _padded(W, precision)
+        C = _pattern(self._R, len(A.D)) @ (W + _pattern(self._P, size))
+        C = (C + C.T).T.tocsr()
+        C.data = np.arange(C.nnz, dtype=np.uint32)
+        self._mirror = np.append(C.T.tocsr().data, np.uint32(C.nnz))
+        self._C = Rows.of(C)._replace(entries=np.zeros(C.nnz + 1))
+        self._layout = Layout.of(C, np.arange(size, dtype=np.uint32))
+        self.coarse = self._layout.filled(np.zeros(C.nnz, dtype=precision))
+
+    def rescale(self, factors: Floats) -> None:
+        """Keep the coarse space when the fine unknowns are multiplied by `factors`."""
+        self._P.entries[:] *= np.repeat(factors, np.diff(self._P.starts))
+        self._R.entries[:] *= factors[self._R.columns]
+
+    def renew(self, A: Split, free: Vector, changed: Mask) -> Mask:
+        """Follow a change in some rows and columns of A, of which those with nonzero `free` count.
+
+        Returns the rows and columns of `coarse` that have changed.
+        """
+        size = len(self.coarse.D)
+        reached, sums = np.zeros(size, dtype=bool), np.zeros(size + int(GROUP))
+        _renew_W(A.L, free, self._P, with_neighbours(A, changed), self.W, reached, sums)
+        _renew_C(A.D, free, self._P, self._R, self.W, reached, self._C, sums)
+        stale = with_neighbours(self.coarse, reached)
+        _symmetrise(self._C.entries, self._mirror, self._layout.places, stale, self.coarse)
+        return reached
+
+
+def with_neighbours(A: Split, rows: Mask) -> Mask:
     """`rows`, and those that have an entry in their columns."""
-    reached = np.zeros(len(A.D), dtype=np.bool_)
-    reached[rows] = True
-    _mark_columns(A.L, rows, reached)
-    _mark_columns(A.U, rows, reached)
-    return np.flatnonzero(reached)
+    reached = rows.copy()
+    if not rows.all():
+        for half in (A.L, A.U):
+            _mark_columns(half.starts, half.columns, rows, reached)
+    return reached
+
+
+def _pattern(A: Rows, width: int) -> sparse.csr_array:
+    """Without the padding of a triangle, which is on the diagonal."""
+    ones, shape = np.ones(len(A.columns), dtype=bool), (len(A.starts) - 1, width)
+    if shape[0] == width:
+        ones = A.columns != np.repeat(np.arange(width, dtype=np.uint32), np.diff(A.starts))
+    return sparse.csr_array((ones, A.columns.view(np.int32), A.starts.view(np.int32)), shape)
+
+
+def _padded(pattern: sparse.csr_array, precision: np.dtype) -> Rows:
+    """The padding goes to spare columns, different ones so that additions to them do not queue."""
+    starts = padded_starts(np.diff(pattern.indptr))
+    spare = pattern.shape[1] + np.arange(int(GROUP), dtype=np.uint32)
+    columns = np.tile(spare, starts[-1] // len(spare))
+    shifts = np.repeat(starts[:-1] - unsigned(pattern.indptr[:-1]), np.diff(pattern.indptr))
+    columns[shifts + np.arange(pattern.nnz)] = pattern.indices
+    return Rows(starts, columns, np.zeros(len(columns), dtype=precision))
 
 
 @compiled
-def renew(
-    A: Split, free: Vector, P: Rows, R: Rows, stale: Indices, coarse: Split, inverse: Vector
-) -> Indices:
-    """Recompute and return the rows of `coarse` = RAP that the `stale` rows of A enter.
-
-    Only the rows and columns of A with nonzero `free` count.
-    """
-    reached = np.zeros(len(inverse), dtype=np.bool_)
-    _mark_columns(P, stale, reached)
-    rows = np.flatnonzero(reached)
-    RA, RAP = np.zeros(len(free)), np.zeros(len(inverse))
-    touched = np.empty(len(free) + 1, dtype=np.uint32)
-    seen = np.full(len(free), -1, dtype=np.int32)
-    for row in rows:
-        count = 0
-        for k in range(R.starts[row], R.starts[row + 1]):
-            i, weight = R.columns[k], np.float64(R.entries[k])
-            if weight == 0 or free[i] == 0:
-                continue
-            RA[i] += weight * A.D[i]
-            touched[count] = i
-            count += seen[i] != row
-            seen[i] = row
-            for starts, columns, entries in (A.L, A.U):
-                for m in range(starts[i], starts[i + 1]):
-                    j = columns[m]
-                    RA[j] += weight * entries[m]
-                    touched[count] = j
-                    count += seen[j] != row
-                    seen[j] = row
-        for j in touched[:count]:
-            if free[j]:
-                for m in range(P.starts[j], P.starts[j + 1]):
-                    RAP[P.columns[m]] += RA[j] * P.entries[m]
-            RA[j] = 0
-        # Each sum is cleared as it is taken, so the padding, on the diagonal, gets zeros.
-        coarse.D[row], RAP[row] = RAP[row], 0
-        inverse[row] = 1 / coarse.D[row] if coarse.D[row] > 1e-30 else 0
-        for starts, columns, entries in (coarse.L, coarse.U):
-            for m in range(starts[row], starts[row + 1]):
-                entries[m], RAP[columns[m]] = RAP[columns[m]], 0
-    return rows
+def _renew_W(
+    L: Rows, free: Vector, P: Rows, stale: Mask, W: Rows, reached: Mask, sums: Floats
+) -> None:
+    for i in upward(free):
+        if stale[i]:
+            for k in span(P, i):
+                reached[P.columns[k]] = True
+            for k in span(L, i):
+                j = L.columns[k]
+                if free[i] and free[j] and j != i:
+                    for m in span(P, j):
+                        sums[P.columns[m]] += L.entries[k] * P.entries[m]
+            for k in span(W, i):
+                W.entries[k], sums[W.columns[k]] = sums[W.columns[k]], 0
 
 
 @compiled
-def _mark_columns(A: Rows, rows: Indices, marks: np.ndarray) -> None:
-    for i in rows:
-        for k in range(A.starts[i], A.starts[i + 1]):
-            marks[A.columns[k]] = True
+def _renew_C(
+    D: Vector, free: Vector, P: Rows, R: Rows, W: Rows, stale: Mask, C: Rows, sums: Floats
+) -> None:
+    for row in upward(stale):
+        if stale[row]:
+            for k in span(R, row):
+                i, weight = np.uint64(R.columns[k]), R.entries[k]
+                if free[i]:
+                    add_row(W, i, weight, sums)
+                    for m in span(P, i):
+                        sums[P.columns[m]] += weight * D[i] / 2 * P.entries[m]
+            for k in span(C, row):
+                C.entries[k], sums[C.columns[k]] = sums[C.columns[k]], 0
+
+
+@compiled
+def _symmetrise(C: Floats, mirror: Places, places: Split, stale: Mask, A: Split) -> None:
+    for i in upward(stale):
+        if stale[i]:
+            A.D[i] = 2 * C[places.D[i]]
+            for half, source in ((A.L, places.L.entries), (A.U, places.U.entries)):
+                for k in span(half, i):
+                    half.entries[k] = C[source[k]] + C[mirror[source[k]]]
+
+
+@compiled
+def _mark_columns(starts: Places, columns: Places, rows: Mask, marks: Mask) -> None:
+    for i in range(len(rows)):
+        if rows[i]:
+            for k in range(starts[i], starts[i + 1]):
+                marks[columns[k]] = True

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vemqp.arrays import Floats, Mask
-from vemqp.qp.backends.multigrid.rows import Split, Vector, compiled, row_times
+from vemqp.qp.backends.multigrid.compiling import compiled
+from vemqp.qp.backends.multigrid.rows import Split, Vector, row_times, upward
 
 # Any factor below 2 lowers the energy.
 _OVERSHOOT = 1.4
@@ -22,24 +23,26 @@ class Iterate(NamedTuple):
 
 
 @compiled
-def subtract_product(Q: Split, it: Iterate, first: int, end: int) -> None:
+def subtract_product(Q: Split, it: Iterate) -> None:
     """Turn b, stored as the force, into b − Qz."""
-    (L, D, U), z, force = Q, it.z, it.force
-    for i in range(first, end):
-        force[i] -= D[i] * z[i] + row_times(L, i, z) + row_times(U, i, z)
+    (L, _, U), z, force = Q, it.z, it.force
+    for i in upward(force):
+        force[i] -= z[i] + row_times(L, i, z) + row_times(U, i, z)
 
 
 @compiled
-def survey(it: Iterate, first: int, end: int) -> tuple[float, float]:
-    """Mark as free the unknowns whose force would not take them to a bound.
+def survey(it: Iterate) -> tuple[float, float]:
+    """Mark as free the unknowns whose force would not take them past a bound.
 
     Returns the largest move that one unknown would make alone, and the sum of the moves of those
     whose mark has changed.
     """
     (lower, upper, z, force, free), largest, flipped = it, 0.0, 0.0
-    for i in range(first, end):
+    for i in upward(force):
         down, up = lower[i] - z[i], upper[i] - z[i]
-        move, is_free = min(max(force[i], down), up), (down < force[i]) & (force[i] < up)
+        move = min(max(force[i], down), up)
+        # Were those that rest on a bound without force held, a front would creep through them.
+        is_free = (move == force[i]) & (down < up)
         largest = max(largest, abs(move))
         if is_free != free[i]:
             free[i] = is_free
@@ -69,7 +72,7 @@ def relax(Q: Split, it: Iterate, least_move: float, budget: int) -> int:
             continue
         target = min(max(z[i] + _OVERSHOOT * force[i], lower[i]), upper[i])
         move, z[i] = target - z[i], target
-        force[i] -= Q.D[i] * move
+        force[i] -= move
         moves += 1
         for starts, columns, entries in (Q.L, Q.U):
             for k in range(starts[i], starts[i + 1]):
@@ -82,22 +85,20 @@ def relax(Q: Split, it: Iterate, least_move: float, budget: int) -> int:
 
 
 @compiled
-def free_force(it: Iterate, factor: float, out: Vector, first: int, end: int) -> None:
+def free_force(it: Iterate, factor: float, out: Vector) -> None:
     force, free = it.force, it.free
-    for i in range(first, end):
+    for i in upward(force):
         out[i] = force[i] * factor * free[i]
 
 
 @compiled
-def project(
-    it: Iterate, correction: Vector, length: float, move: Floats, first: int, end: int
-) -> float:
+def project(it: Iterate, correction: Vector, length: float, move: Floats) -> float:
     """The feasible move nearest to `length` times `correction`; held unknowns go to their bound.
 
     Returns the most that the bounds took off it.
     """
     (lower, upper, z, force, free), cut = it, 0.0
-    for i in range(first, end):
+    for i in upward(force):
         wanted = length * correction[i] if free[i] else force[i]
         move[i] = min(max(wanted, lower[i] - z[i]), upper[i] - z[i])
         cut = max(cut, abs(wanted - move[i] if free[i] else move[i]))
@@ -105,22 +106,20 @@ def project(
 
 
 @compiled
-def along(
-    Q: Split, it: Iterate, move: Floats, Q_move: Floats, first: int, end: int
-) -> tuple[float, float]:
+def along(Q: Split, it: Iterate, move: Floats, Q_move: Floats) -> tuple[float, float]:
     """The energy at z + t `move` is lower by t·slope − ½t²·curvature. Returns those two."""
-    (L, D, U), force, slope, curvature = Q, it.force, 0.0, 0.0
-    for i in range(first, end):
-        Q_move[i] = D[i] * move[i] + row_times(L, i, move) + row_times(U, i, move)
+    (L, _, U), force, slope, curvature = Q, it.force, 0.0, 0.0
+    for i in upward(force):
+        Q_move[i] = move[i] + row_times(L, i, move) + row_times(U, i, move)
         slope += force[i] * move[i]
         curvature += Q_move[i] * move[i]
     return slope, curvature
 
 
 @compiled
-def advance(it: Iterate, t: float, move: Floats, Q_move: Floats, first: int, end: int) -> None:
+def advance(it: Iterate, t: float, move: Floats, Q_move: Floats) -> None:
     lower, upper, z, force, _ = it
-    for i in range(first, end):
+    for i in upward(force):
         step = t * move[i]
         # Adding the distance to a bound can miss it by a rounding error.
         below, above = step <= lower[i] - z[i], step >= upper[i] - z[i]

@@ -2,70 +2,41 @@
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-# Only the fused multiply-add is allowed: full fast-math would assume that no bound is infinite.
-compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+from vemqp.arrays import Floats
+from vemqp.qp.backends.multigrid.compiling import compiled, inlined
 
 Vector = np.ndarray  # in single or double precision
+Places = np.ndarray  # unsigned, which spares numba its test for negative indices
 
 # Rows are padded with zeros to a multiple of this length. Nearly all are then equally long, and the
 # processor predicts where they end, which halves the time of a sweep.
-_GROUP = np.uint64(4)
-
-
-def row_numbers(A: sparse.csr_array) -> np.ndarray:
-    """The row of each stored entry."""
-    return np.repeat(np.arange(A.shape[0], dtype=np.int32), np.diff(A.indptr))
-
-
-def entries_where(A: sparse.csr_array, kept: np.ndarray) -> sparse.csr_array:
-    """A with only some of its stored entries, and the 32-bit indices that PyAMG needs."""
-    places = np.flatnonzero(kept)
-    starts = np.searchsorted(places, A.indptr).astype(np.int32)
-    return sparse.csr_array((A.data[places], A.indices[places].astype(np.int32), starts), A.shape)
+GROUP = np.uint64(4)
+_ONE = np.uint64(1)
 
 
 class Rows(NamedTuple):
-    """Padded CSR arrays. Unsigned indices spare numba its test for negative ones."""
+    """CSR arrays."""
 
-    starts: np.ndarray
-    columns: np.ndarray
+    starts: Places
+    columns: Places
     entries: Vector
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array, precision: DTypeLike) -> "Rows":
-        """A square matrix is padded on its diagonal, and any other in its first column."""
-        lengths, group = np.diff(matrix.indptr), int(_GROUP)
-        padded = -(-lengths // group) * group
-        starts = np.append(0, np.cumsum(padded)).astype(np.uint32)
-        square = matrix.shape[0] == matrix.shape[1]
-        columns = np.repeat(np.arange(len(lengths), dtype=np.uint32) * square, padded)
-        entries = np.zeros(starts[-1], dtype=precision)
-        places = np.repeat(starts[1:] - matrix.indptr[1:], lengths) + np.arange(matrix.nnz)
-        columns[places], entries[places] = matrix.indices, matrix.data
-        return cls(starts, columns, entries)
+    def of(cls, A: sparse.csr_array) -> "Rows":
+        """Without padding."""
+        return cls(unsigned(A.indptr), unsigned(A.indices), A.data)
 
 
 class Split(NamedTuple):
-    """A symmetric matrix as L + diag(D) + U, since most sweeps need only one triangle."""
+    """A symmetric matrix as L + diag(D) + U with padded rows: a sweep needs only one triangle."""
 
     L: Rows
     D: Vector
     U: Rows
-
-    @classmethod
-    def of(cls, matrix: sparse.csr_array, precision: DTypeLike) -> "Split":
-        L = entries_where(matrix, matrix.indices < row_numbers(matrix))
-        D, U = matrix.diagonal().astype(precision), L.T.tocsr()
-        # With the columns nearest to the diagonal last, a row can begin before the last has ended.
-        mirrored = (U.indptr[:-1] + U.indptr[1:] - 1)[row_numbers(U)] - np.arange(U.nnz)
-        L.sort_indices()
-        U = sparse.csr_array((U.data[mirrored], U.indices[mirrored], U.indptr), U.shape)
-        return cls(Rows.of(L, precision), D, Rows.of(U, precision))
 
     def rounded(self, precision: DTypeLike) -> "Split":
         """The matrix in another precision, sharing its indices with this one."""
@@ -75,12 +46,106 @@ class Split(NamedTuple):
         return Split(L, self.D.astype(precision, copy=False), U)
 
 
-@numba.njit(inline="always")
+class Layout(NamedTuple):
+    """A `Split` whose entries are places in a CSR matrix's data. Padding points past its end."""
+
+    places: Split
+
+    @classmethod
+    def of(cls, A: sparse.csr_array, order: Places) -> "Layout":
+        """For a symmetric pattern with its rows and columns taken in `order`."""
+        size, pattern = len(order), (unsigned(A.indptr), unsigned(A.indices))
+        rank, diagonal = np.empty_like(order), np.full(size, A.nnz, dtype=np.uint32)
+        rank[order] = np.arange(size)
+        below, above = np.zeros((2, size), dtype=np.uint32)
+        _count(*pattern, rank, below, above, diagonal)
+        halves = []
+        for lengths, rows in (below, order), (above, order[::-1].copy()):
+            starts = padded_starts(lengths)
+            half = Rows(starts, *np.empty((2, starts[-1]), dtype=np.uint32))
+            _distribute(*pattern, rank, rows, rows is order, starts[1:] - lengths, half)
+            halves.append(half)
+        return cls(Split(halves[0], diagonal, halves[1]))
+
+    def filled(self, data: Floats) -> Split:
+        """The matrix with these CSR data."""
+        data, (L, D, U) = np.append(data, data.dtype.type(0)), self.places
+        L, U = (half._replace(entries=data[half.entries]) for half in (L, U))
+        return Split(L, data[D], U)
+
+
+def unsigned(indices: np.ndarray) -> Places:
+    return indices.astype(np.int32, copy=False).view(np.uint32)
+
+
+def padded_starts(lengths: np.ndarray) -> Places:
+    starts, group = np.zeros(len(lengths) + 1, dtype=np.uint32), int(GROUP)
+    np.cumsum((lengths + (group - 1)) // group * group, out=starts[1:])
+    return starts
+
+
+@inlined
+def span(A: Rows, i: Any) -> Any:
+    """The places of row i."""
+    return range(np.uint64(A.starts[i]), np.uint64(A.starts[np.uint64(i) + _ONE]))
+
+
+@inlined
 def row_times(A: Rows, i: Any, x: Vector) -> Any:
-    """(Ax)_i."""
-    total, k = x.dtype.type(0), np.uint64(A.starts[i])
-    while k < A.starts[i + np.uint64(1)]:
-        for j in range(_GROUP):
+    """(Ax)_i, for padded rows."""
+    total, k, end = x.dtype.type(0), np.uint64(A.starts[i]), A.starts[i + _ONE]
+    while k < end:
+        for j in range(GROUP):
             total += A.entries[k + j] * x[A.columns[k + j]]
-        k += _GROUP
+        k += GROUP
     return total
+
+
+@inlined
+def add_row(A: Rows, i: Any, factor: Any, x: Vector) -> None:
+    """Add a multiple of a padded row to x."""
+    k, end = np.uint64(A.starts[i]), A.starts[i + _ONE]
+    while k < end:
+        for j in range(GROUP):
+            x[A.columns[k + j]] += factor * A.entries[k + j]
+        k += GROUP
+
+
+@inlined
+def upward(x: Vector) -> Any:
+    """The indices of x, unsigned."""
+    return range(np.uint64(len(x)))
+
+
+@compiled
+def _count(
+    starts: Places, columns: Places, rank: Places, below: Places, above: Places, diagonal: Places
+) -> None:
+    for row in upward(rank):
+        i, before, after = rank[row], 0, 0
+        for k in range(starts[row], starts[row + _ONE]):
+            j = rank[columns[k]]
+            before, after = before + (j < i), after + (j > i)
+            diagonal[i] = k if j == i else diagonal[i]
+        below[i], above[i] = before, after
+
+
+@compiled
+def _distribute(
+    starts: Places, columns: Places, rank: Places, rows: Places, lower: bool, ends: Places, A: Rows
+) -> None:
+    """Fill one triangle by columns, after padding on the diagonal.
+
+    The columns nearest to the diagonal come last, so that in a sweep a row can begin before the
+    last has ended.
+    """
+    for i in upward(rank):
+        for k in range(A.starts[i], ends[i]):
+            A.columns[k], A.entries[k] = i, starts[-1]
+    for row in rows:
+        j = rank[row]
+        for k in range(starts[row], starts[row + _ONE]):
+            i = rank[columns[k]]
+            if (i > j) if lower else (i < j):
+                A.columns[ends[i]], A.entries[ends[i]] = j, k
+                ends[i] += 1
