@@ -12,6 +12,7 @@ from .files.solution import load_solution as load_solution
 from .mesh import Mesh as Mesh
 from .problem import Dirichlet as Dirichlet
 from .problem import Neumann as Neumann
+from .problem import PerCell as PerCell
 from .problem import Problem as Problem
 from .problem import Robin as Robin
 from .qp import Answer as Answer

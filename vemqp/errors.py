@@ -1,5 +1,9 @@
 """Everything that the library raises on purpose."""
 
+import inspect
+import os
+import traceback
+import warnings
 from typing import Any
 
 
@@ -17,7 +21,12 @@ class MeshError(VemqpError, ValueError):
 
 
 class ProblemError(VemqpError, ValueError):
-    """The data or the options of a problem cannot be used."""
+    """The data or the options of a problem cannot be used.
+
+    If a negative reaction forbids long steps, `safe_step` is a length below which all are allowed.
+    """
+
+    safe_step: float | None = None
 
 
 class SolverError(VemqpError, RuntimeError):
@@ -41,3 +50,11 @@ class SolverError(VemqpError, RuntimeError):
 
 class ResolutionWarning(UserWarning):
     """The run is solved, but its mesh or its steps visibly fail to resolve the problem."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line: that of the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(inspect.currentframe())]
+    outside = next((n for n, name in enumerate(files) if not name.startswith(package)), 0)
+    warnings.warn(message, category, stacklevel=outside + 1)

@@ -18,6 +18,7 @@ def solve(
     steps: int | None = None,
     times: ArrayLike | None = None,
     scheme: str = "euler",
+    mass: str = "consistent",
     backend: str | Backend | None = None,
     tol: float = DEFAULT_TOL,
     keep: Keep = "all",
@@ -29,10 +30,13 @@ def solve(
     Parameters
     ----------
     steps, times
-        The number of equal steps, or all the times from 0 to ``problem.final_time``. A steady
+        The number of equal steps, or all the times from the problem's start to its end. A steady
         problem takes neither.
     scheme
         ``"euler"`` (backward) or ``"bdf2"``.
+    mass
+        ``"consistent"``, the paper's mass matrix, or ``"lumped"``, a diagonal one that does not
+        undershoot when the steps are short.
     backend
         A name from `available_backends`, ``"cvxpy:NAME"``, or a `Backend` object.
     tol
@@ -62,6 +66,7 @@ def solve(
         steps=steps,
         times=times,
         scheme=scheme,
+        mass=mass,
         backend=backend,
         tol=tol,
         warm_start=warm_start,

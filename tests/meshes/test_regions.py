@@ -7,7 +7,7 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shapely import Point, Polygon, box
+from shapely import Point, box
 
 from vemqp import Mesh, MeshError, meshes
 from vemqp.mesh.geometry import as_shapely

@@ -1,4 +1,4 @@
-"""Conditions on the boundary."""
+"""Conditions on the boundary, and on named curves inside the domain."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,10 @@ class Dirichlet:
 
 @dataclass(frozen=True, eq=False)
 class Neumann:
-    """K∇u·n = flux, with n the outward normal: a positive flux feeds the domain."""
+    """K∇u·n = flux, with n the outward normal: a positive flux feeds the domain.
+
+    On a curve inside the domain, it is a source per unit length.
+    """
 
     flux: Data = 0
 

@@ -1,54 +1,64 @@
-"""The continuous problem. It knows no mesh."""
+"""The statement of a problem."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from vemqp.arguments import positive_number
+from vemqp.arguments import finite_number, positive_number
 from vemqp.errors import ProblemError
 from vemqp.problem.conditions import Condition, Dirichlet
 from vemqp.problem.data import Data, Field, Kind
+from vemqp.problem.functions import solution_behind
+from vemqp.problem.point_sources import PointSources, Strength
 
 _KINDS: dict[str, Kind] = {
     "source": "scalar",
     "initial": "vertex",
     "lower": "bound",
     "upper": "bound",
-    "exact": "scalar",
+    "exact": "vertex",
     "diffusion": "tensor",
     "capacity": "scalar",
     "reaction": "scalar",
+    "drift": "vector",
 }
+_WHEN_NONE = {"lower": -np.inf, "upper": np.inf, "exact": 0, "drift": (0, 0)}
+_MAY_TAKE_U = ("source", "reaction", "diffusion", "flux", "alpha")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
-    """lower ≤ u ≤ upper, and c ∂u/∂t − ∇·(K∇u) + r u = f wherever u touches neither bound.
+    """lower ≤ u ≤ upper, and c ∂u/∂t + b·∇u − ∇·(K∇u) + r u = f wherever u touches neither bound.
 
-    Data is a number, or a vectorised function of ``(x, y)`` or ``(x, y, t)``. Use
-    `dataclasses.replace` to vary a problem.
+    Data is a number, a vectorised function of ``(x, y)`` or ``(x, y, t)``, an array of vertex
+    values, `PerCell`, or ``{region: data}``. In the source, the reaction, the diffusion and a
+    boundary flux, an argument named ``u`` is the solution. Use `dataclasses.replace` to vary a
+    problem.
 
     Parameters
     ----------
     source
         f.
+    point_sources
+        ``{(x, y): strength}``, with each strength a number or a function of t.
     initial
-        u at t = 0. It may be an array of vertex values, and so may the bounds.
+        u at `start_time`. An earlier `Solution`, on any mesh, means its last frame.
     boundary
-        Dirichlet data, one condition, or ``{boundary name: condition}``. Edges that a mapping
-        leaves out have zero flux. Where parts overlap, the later entry holds; at a corner,
+        Dirichlet data, one condition, or ``{boundary or curve name: condition}``. Edges that a
+        mapping leaves out have zero flux. Where parts overlap, the later entry holds; at a corner,
         Dirichlet data holds over a flux.
     lower, upper
-        The obstacles. None is no bound.
-    final_time
-        None makes the problem steady.
+        The obstacles. None is no bound. They may also be given by boundary or curve name.
+    start_time, final_time
+        A `final_time` of None makes the problem steady.
     exact
         The exact solution, if it is known, for `Solution.errors`.
     diffusion
-        K: positive scalars, or symmetric positive definite 2×2 matrices.
-    capacity, reaction
-        c > 0, and r.
+        K: positive scalars, or symmetric positive definite 2×2 matrices. It may be 0 in time.
+    capacity, reaction, drift
+        c > 0, r, and the pair b.
 
     Examples
     --------
@@ -57,35 +67,66 @@ class Problem:
     """
 
     source: Data = 0
-    initial: Data = 0
-    boundary: Data | Condition | Mapping[str, Data | Condition] = 0
+    point_sources: Mapping[tuple[float, float], Strength] | None = None
+    initial: Any = 0
+    boundary: Data | Condition = 0
     lower: Data | None = 0
     upper: Data | None = None
+    start_time: float = 0
     final_time: float | None = None
     exact: Data | None = None
     diffusion: Data = 1
     capacity: Data = 1
     reaction: Data = 0
+    drift: Data | None = None
 
     def __post_init__(self) -> None:
-        if self.final_time is not None:
+        start = finite_number("start_time", self.start_time)
+        if self.final_time is None:
+            if start:
+                raise ProblemError("a problem with a start_time needs a final_time")
+        elif not start:
             positive_number("final_time", self.final_time)
+        elif finite_number("final_time", self.final_time) <= start:
+            raise ProblemError(
+                f"final_time = {self.final_time} must be later than start_time = {start}: it is "
+                "the time at which the run ends, not its duration"
+            )
         for name in _KINDS:
-            if name != "exact" or self.exact is not None:
-                self.field(name)
+            self.field(name)
         self.conditions()
+        PointSources(self.point_sources)
 
     @property
     def steady(self) -> bool:
         """Whether the problem has no time."""
         return self.final_time is None
 
+    @property
+    def depends_on_u(self) -> bool:
+        """Whether any of the data takes the solution as an argument."""
+        on_boundary = [field for data in self.conditions().values() for field in data.values()]
+        return any(field.depends_on_u for field in [*map(self.field, _KINDS), *on_boundary])
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether there are constraints or an energy written in cvxpy."""
+        return False
+
+    @property
+    def earlier(self) -> Any:
+        """The solution whose last frame is the initial state, if there is one."""
+        owner = solution_behind(self.initial)
+        return owner if owner is not None and self.initial in (owner, owner.evaluate) else None
+
     def field(self, name: str) -> Field:
         """The data called `name`, ready to evaluate."""
         data = getattr(self, name)
-        if data is None and _KINDS[name] == "bound":
-            data = -np.inf if name == "lower" else np.inf
-        return Field(name, data, _KINDS[name])
+        if data is None:
+            data = _WHEN_NONE.get(name)
+        elif solution_behind(data) is data:
+            data = data.evaluate
+        return self._field(name, name, data, _KINDS[name])
 
     def conditions(self) -> dict[str | None, dict[str, Field]]:
         """For each part of the boundary, its condition's data by name. None is the whole."""
@@ -97,7 +138,31 @@ class Problem:
             condition = given if isinstance(given, Condition) else Dirichlet(given)
             label = "boundary" if part is None else f"boundary[{part!r}]"
             conditions[part] = {
-                name: Field(label if name == "g" else f"{label} {name}", data)
+                name: self._field(name, label if name == "g" else f"{label} {name}", data, "scalar")
                 for name, data in vars(condition).items()
             }
         return conditions
+
+    def map_data(self, change: Callable[[Any], Any]) -> "Problem":
+        """The problem with `change` applied to each datum that is no mapping or condition."""
+
+        def changed(data: Any) -> Any:
+            if isinstance(data, Mapping):
+                return {name: changed(part) for name, part in data.items()}
+            if isinstance(data, Condition):
+                return replace(data, **changed(vars(data)))
+            return None if data is None else change(data)
+
+        return replace(
+            self, **{name: changed(getattr(self, name)) for name in (*_KINDS, "boundary")}
+        )
+
+    def _field(self, role: str, label: str, data: Any, kind: Kind) -> Field:
+        field = Field(label, data, kind, timeless=self.steady or role == "initial")
+        if field.depends_on_u and role not in _MAY_TAKE_U:
+            raise ProblemError(
+                f"{label} cannot depend on the solution u; only source, reaction, diffusion and "
+                "the data of Neumann and Robin conditions can. If the argument is the time, "
+                "name it t."
+            )
+        return field

@@ -19,12 +19,12 @@ class Recorder:
     """Stores the frames that `keep` names and the latest one, with figures for every step."""
 
     def __init__(self, run: Run, keep: Keep) -> None:
-        self.run, self.backend, self.tol = run, run.solver.name, run.solver.tol
+        self.run, self.backend, self.tol = run, run.solver.name, float(run.options.tol)
         problem, vertices = run.problem, run.mesh.vertices
         self.kept = kept_steps(keep, run.grid)
         if problem.steady:
             self.kept = []
-        self._exact = None if problem.exact is None else problem.field("exact").at(vertices)
+        self._exact = run.discrete.exact
 
         stored = ["values", "multipliers"] + [
             name
@@ -40,8 +40,8 @@ class Recorder:
         self._errors = np.zeros((run.grid.steps + 1, 3))
         self._slot = self._done = 0
         self._energy: float | None = None
-        initial = run.discrete.initial
-        self._store(0, 0.0, initial, np.zeros_like(initial), *run.discrete.obstacles.at(0.0))
+        initial, start = run.discrete.initial, run.grid.start_time
+        self._store(0, start, initial, np.zeros_like(initial), *run.discrete.obstacles.at(start))
 
     def collect(self, steps: Iterable[Step]) -> Solution:
         """Record `steps`. An error on the way carries what was recorded before it."""
@@ -58,9 +58,8 @@ class Recorder:
         self._store(step.index, step.time, step.values, step.multipliers, step.lower, step.upper)
         self._stats.add(step)
         if self.run.problem.steady:
-            discrete, u = self.run.discrete, step.values
-            A = discrete.system(0.0, None).operators.A
-            self._energy = float(u @ (A @ u / 2 - discrete.load(0.0)))
+            A, F, u = step.equations.operators.A, step.equations.load, step.values
+            self._energy = float(u @ (A @ u / 2 - F))
 
     def solution(self) -> Solution:
         """The run so far. Its arrays are views, so its last frame changes if recording goes on."""
@@ -69,7 +68,8 @@ class Recorder:
         frames = {name: np.broadcast_to(row, shape) for name, row in self._constant.items()}
         frames |= {name: frozen(array[:count]) for name, array in self._frames.items()}
         first = 1 if self.run.problem.steady else 0
-        errors = Errors(np.append(0.0, stats.times)[first:], self._errors[first : self._done + 1])
+        times = np.append(self.run.grid.start_time, stats.times)
+        errors = Errors(times[first:], self._errors[first : self._done + 1])
         return Solution(
             mesh=self.run.mesh,
             times=frozen(self._times[:count]),

@@ -2,20 +2,31 @@
 
 from dataclasses import dataclass
 
+from scipy import sparse
+
 from vemqp.arrays import Floats
-from vemqp.stepping.system import System
+from vemqp.stepping.operators import Operators
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """M (U − Ū)/τ + A U = F + the forces of obstacles and Dirichlet data. Steady: no first term."""
+    """M (U − Ū)/τ + (A + C) U = F + the forces of obstacles and Dirichlet data, at time `t`.
 
-    system: System
+    A steady problem has no τ, and no first term.
+    """
+
+    t: float
+    tau: float | None
     history: Floats  # Ū
-    load: Floats  # F
+    operators: Operators  # M and A
+    drift: sparse.csr_array | None  # C
+    load: Floats  # F, with the force of any cvxpy terms
 
     def imbalance(self, v: Floats) -> Floats:
         """The force that each vertex would need for `v` to solve the step, not per unit area."""
-        operators, tau = self.system.operators, self.system.tau
-        force = operators.A @ v - self.load
-        return force if tau is None else force + operators.M @ (v - self.history) / tau
+        force = self.operators.A @ v - self.load
+        if self.drift is not None:
+            force += self.drift @ v
+        if self.tau is not None:
+            force += self.operators.M @ (v - self.history) / self.tau
+        return force

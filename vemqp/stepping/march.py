@@ -22,6 +22,7 @@ def march(
     steps: int | None = None,
     times: ArrayLike | None = None,
     scheme: str = "euler",
+    mass: str = "consistent",
     backend: str | Backend | None = None,
     tol: float = DEFAULT_TOL,
     warm_start: bool = True,
@@ -38,6 +39,7 @@ def march(
         steps=steps,
         times=times,
         scheme=scheme,
+        mass=mass,
         backend=backend,
         tol=tol,
         warm_start=warm_start,
@@ -54,16 +56,19 @@ def step_qp(
     step: int = 1,
     times: ArrayLike | None = None,
     scheme: str = "euler",
+    mass: str = "consistent",
     backend: str | Backend = "active-set",
 ) -> BoxQP:
     """The QP of step number `step`, counted from 1. `backend` solves the steps before it.
 
-    Its unknowns are the vertices without Dirichlet data, in the mesh's order.
+    Its unknowns are the vertices without Dirichlet data, in the mesh's order. With drift, or data
+    that depends on u, it is the last QP of the step's loop: the one that the solution solves.
     """
     earlier = positive_integer("step", step) - 1
-    run = Run(problem, mesh, Options(steps=steps, times=times, scheme=scheme, backend=backend))
+    options = Options(steps=steps, times=times, scheme=scheme, mass=mass, backend=backend)
+    run = Run(problem, mesh, options)
     if step > run.grid.steps:
         raise ProblemError(f"step {step} is out of range: the run has steps 1 to {run.grid.steps}")
     for _ in islice(run.steps(), earlier):
         pass
-    return run.state().qp
+    return run.state().qp if run.kind.is_plain else next(run.steps()).qp

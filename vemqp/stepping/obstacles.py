@@ -6,8 +6,9 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices, largest
 from vemqp.errors import ProblemError
-from vemqp.mesh import Mesh
 from vemqp.problem import Problem
+from vemqp.stepping.sites import AtVertices
+from vemqp.vem import Space
 from vemqp.wording import place
 
 # Relative to the size of the data, a violation this small is put down to rounding. Mesh generators
@@ -18,12 +19,12 @@ _ROUNDING = 1e-8
 class Obstacles:
     """Both bounds as functions of time, checked against each other and against other data."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, free: Indices) -> None:
-        self._points, self._free = mesh.vertices, free
-        self._lower = problem.field("lower").at(mesh.vertices)
-        self._upper = problem.field("upper").at(mesh.vertices)
+    def __init__(self, problem: Problem, space: Space, free: Indices) -> None:
+        self._points, self._free = space.mesh.vertices, free
+        self._lower = AtVertices(problem.field("lower"), space, -np.inf)
+        self._upper = AtVertices(problem.field("upper"), space, np.inf)
         self.varies = self._lower.field.varies_in_time or self._upper.field.varies_in_time
-        self._evaluate(0.0)
+        self._evaluate(problem.start_time)
 
     def at(self, t: float) -> tuple[Floats, Floats]:
         """The lower and upper bound at every vertex."""
@@ -58,8 +59,9 @@ class Obstacles:
 
     def _evaluate(self, t: float) -> None:
         lower, upper = self._lower(t), self._upper(t)
-        self._lower.require(lower < np.inf, "less than +inf", t)
-        self._upper.require(upper > -np.inf, "more than -inf", t)
+        below, above = self._lower.samples, self._upper.samples
+        below.require(below(t) < np.inf, "less than +inf")
+        above.require(above(t) > -np.inf, "more than -inf")
         if (lower > upper).any():
             i = (lower - upper).argmax()
             size = max(largest(bound[np.isfinite(bound)]) for bound in (lower, upper))

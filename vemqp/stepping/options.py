@@ -7,6 +7,10 @@ from numpy.typing import ArrayLike
 from vemqp.errors import ProblemError
 from vemqp.qp import DEFAULT_TOL, Backend, QPSolver
 from vemqp.stepping.schemes import SCHEMES
+from vemqp.vem import Space
+from vemqp.vem.lumped import LumpedSpace
+
+MASSES = {"consistent": Space, "lumped": LumpedSpace}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -16,6 +20,7 @@ class Options:
     steps: int | None = None
     times: ArrayLike | None = None
     scheme: str = "euler"
+    mass: str = "consistent"
     backend: str | Backend | None = None
     tol: float = DEFAULT_TOL
     warm_start: bool = True
@@ -23,5 +28,6 @@ class Options:
 
     def __post_init__(self) -> None:
         QPSolver("osqp" if self.backend is None else self.backend, self.tol)
-        if self.scheme not in SCHEMES:
-            raise ProblemError(f"unknown scheme {self.scheme!r}; choose from {', '.join(SCHEMES)}")
+        for name, choices in (("scheme", SCHEMES), ("mass", MASSES)):
+            if (given := getattr(self, name)) not in list(choices):
+                raise ProblemError(f"unknown {name} {given!r}; choose from {', '.join(choices)}")

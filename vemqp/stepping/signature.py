@@ -8,36 +8,59 @@ from collections import defaultdict
 
 import numpy as np
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, largest
+from vemqp.problem.samples import NotAllowed
 from vemqp.stepping.run import Run
 
 _SAMPLED_TIMES = 33
 
 
 def signature(run: Run) -> dict[str, Floats]:
-    """For each part of the run's statement, numbers that change when it does."""
+    """For each part of the run's statement, numbers that change when it does.
+
+    A part that the run does without has no entry, so older checkpoints have the same names.
+    """
     discrete, boundary, grid = run.discrete, run.discrete.boundary, run.grid
-    exact = None if run.problem.exact is None else run.problem.field("exact").at(run.mesh.vertices)
-    sums = defaultdict(list)
+    sums, u = defaultdict(list), _probe(run)
     for n, t in enumerate(grid.spread(_SAMPLED_TIMES)):
         lower, upper = discrete.obstacles.at(t)
         parts = {
-            "source": [discrete.source(t)],
-            "boundary_data": [boundary.values(t), *boundary.loads(t)],
-            "Robin_coefficients": [matrix.data for matrix in boundary.matrices(t)],
+            "source": [discrete.sources.density(t, u)],
+            "boundary_data": [boundary.values(t), *boundary.loads(t, u)],
+            "Robin_coefficients": [matrix.data for matrix in boundary.matrices(t, u)],
             "obstacles": [np.where(np.isfinite(bound), bound, 0) for bound in (lower, upper)],
-            "exact_solution": [] if exact is None else [exact(t)],
+            "exact_solution": [] if discrete.exact is None else [discrete.exact(t)],
         }
         if n == 0:
             parts["initial_state"] = [discrete.initial]
             parts["constraints"] = [boundary.is_fixed, np.isfinite(lower), np.isfinite(upper)]
         if n == 0 or discrete.coefficients.varies:
-            parts |= {
-                name: [means] for name, means in discrete.coefficients.at(t)._asdict().items()
-            }
+            means = discrete.coefficients.at(t, u)
+            parts |= {name: [values] for name, values in means._asdict().items()}
+        if run.problem.point_sources:
+            parts["point_sources"] = [discrete.sources.point_load(t)]
+        if discrete.drift:
+            parts["drift"] = [discrete.drift.velocity(t)]
+        if n == 0 and run.options.mass != "consistent":
+            parts["mass_matrix"] = [discrete.space.vertex_areas]
         for name, arrays in parts.items():
             values = np.concatenate([[], *map(np.ravel, arrays)])
             weights = np.arange(len(values)) * 0.618034 % 1
             sums[name].append([np.abs(values).sum(), values @ weights])
     times = np.array([grid.time(n) for n in range(grid.steps + 1)])
     return {"time_steps": times} | {name: np.array(rows) for name, rows in sums.items()}
+
+
+def _probe(run: Run) -> Floats:
+    """Values of u at which to sample data that depends on it: the start's, and some beside them."""
+    discrete, start = run.discrete, run.kind.first_guess
+    if not run.problem.depends_on_u:
+        return start
+    size = max(largest(start), largest(discrete.boundary.values(run.grid.final_time))) or 1.0
+    u = start + 0.1 * size * (np.arange(len(start)) * 0.618034 % 1)
+    u = np.clip(u, *discrete.obstacles.at(run.grid.start_time))
+    try:
+        discrete.check_ahead(run.grid.spread(_SAMPLED_TIMES), u)
+    except NotAllowed:
+        return start
+    return u

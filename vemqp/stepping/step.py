@@ -1,9 +1,13 @@
 """One computed time step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 from vemqp.arrays import Floats, Mask
 from vemqp.qp import BoxQP, Certificate, QPResult
+from vemqp.stepping.balance import Balance
 from vemqp.stepping.equations import Equations
 
 
@@ -20,7 +24,10 @@ class Step:
     error_bound
         As `Solution.error_bound`, for the run so far.
     qp, result
-        The step's QP over the vertices without Dirichlet data, and the backend's work on it.
+        The step's QP over the vertices without Dirichlet data, and the backend's work on it. If the
+        step took several QPs, it is the one at the solution, and the work is that on them all.
+    duals
+        The dual values of the problem's `constraints`, one array for each.
     """
 
     index: int
@@ -32,7 +39,9 @@ class Step:
     error_bound: float | None
     qp: BoxQP = field(repr=False)
     result: QPResult
+    duals: tuple[Floats, ...] = field(repr=False)
     equations: Equations = field(repr=False)
+    _books: Callable[[], Balance] = field(repr=False)
 
     @property
     def certificate(self) -> Certificate:
@@ -43,3 +52,12 @@ class Step:
     def contact(self) -> Mask:
         """The vertices where the solution touches an obstacle."""
         return (self.values == self.lower) | (self.values == self.upper)
+
+    @cached_property
+    def balance(self) -> Balance:
+        """The step's fluxes, sources and contact force."""
+        return self._books()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The books call on the problem's functions, which pickle refuses.
+        return vars(self) | {"balance": self.balance, "_books": None}

@@ -11,7 +11,7 @@ from vemqp.arrays import Floats, largest
 from vemqp.errors import SolverError
 from vemqp.qp import Backend, BoxQP, QPResult, QPSolver
 from vemqp.stepping import Run
-from vemqp.stepping.run import Pending
+from vemqp.stepping.plain import Pending
 
 MODES = ("same-qp", "trajectory")
 _LADDER = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)

@@ -14,8 +14,8 @@ class EdgeRule:
     """The two-point Gauss rule on some edges. Data is given by its values at `points`."""
 
     def __init__(self, mesh: Mesh, edges: Indices) -> None:
-        ends = mesh.vertices[edges]
-        self.points = (ends[:, :1] + _BASIS[:, 1:] * (ends[:, 1:] - ends[:, :1])).reshape(-1, 2)
+        self._edges, ends = edges, mesh.vertices[edges]
+        self.points = self.at_points(mesh.vertices)
         self._weights = np.repeat(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) / 2, 2)
         count = len(self.points)
         self._trace = sparse.csr_array(
@@ -26,6 +26,16 @@ class EdgeRule:
             ),
             shape=(count, len(mesh.vertices)),
         )
+
+    def at_points(self, values: Floats) -> Floats:
+        """Vertex values, of any shape, at `points`."""
+        tail, head = np.moveaxis(values[self._edges], (1, 0), (0, -1))[..., None]
+        found = (tail + _BASIS[:, 1] * (head - tail)).reshape(*values.shape[1:], -1)
+        return np.moveaxis(found, -1, 0)
+
+    def integrals(self, g: Floats) -> Floats:
+        """∮ g over each edge."""
+        return (self._weights * g).reshape(-1, 2).sum(axis=1)
 
     def load(self, g: Floats) -> Floats:
         """∮ g φ_i."""

@@ -12,6 +12,7 @@ from vemqp.mesh import Mesh
 from vemqp.mesh.triangulation import triangulate
 from vemqp.problem.data import Data, Field
 from vemqp.vem.element import Elements
+from vemqp.vem.gradients import Projection, projection
 from vemqp.vem.pattern import Pattern
 from vemqp.vem.quadrature import Rule, cell_rule, triangle_rule
 from vemqp.vem.small import product
@@ -96,16 +97,29 @@ class Space:
         means = sparse.coo_array((weights / self.mesh.areas[owner], (owner, np.arange(len(owner)))))
         return (means @ values.reshape(len(owner), -1)).reshape(-1, *values.shape[1:])
 
+    def weighted_load(self, c: Floats) -> Floats:
+        """The column sums of ``weighted_mass(c)``, so that ∫ c u = weighted_load(c) @ u."""
+        if (c == c[0]).all():
+            return c[0] * self.unit_load
+        return self._at_vertices(c, self._corner_loads)
+
+    @cached_property
+    def corner_areas(self) -> Floats:
+        """Each cell's area, shared among its corners: ∫ Πφ_i, or equally where that is tiny."""
+        cells = self.mesh.cells
+        equal = (self.mesh.areas / cells.sizes)[cells.owner]
+        usable = np.logical_and.reduceat(self._corner_loads > 0.05 * equal, cells.offsets[:-1])
+        return np.where(usable[cells.owner], self._corner_loads, equal)
+
     @cached_property
     def vertex_areas(self) -> Floats:
-        """The area that each vertex stands for: ∫ Πφ_i, or equal shares where that is tiny."""
-        shares = np.zeros(len(self.mesh.vertices))
-        for cell in self.elements():
-            integrals = product(cell.H[:, :1], cell.P)[:, 0]
-            equal = cell.area[:, 0] / cell.corners.shape[1]
-            usable = (integrals > 0.05 * equal).all(axis=1, keepdims=True)
-            np.add.at(shares, cell.corners.ravel(), np.where(usable, integrals, equal).ravel())
-        return shares
+        """The area that each vertex stands for."""
+        return frozen(np.bincount(self.mesh.cells.indices, self.corner_areas))
+
+    @cached_property
+    def projection(self) -> Projection:
+        """The cells' elliptic projections, as matrices."""
+        return projection(self.mesh, self.elements())
 
     @cached_property
     def rule(self) -> Rule:
@@ -115,10 +129,7 @@ class Space:
     @cached_property
     def unit_load(self) -> Floats:
         """The load of f = 1, which needs no quadrature."""
-        load = np.zeros(len(self.mesh.vertices))
-        for cell in self.elements():
-            np.add.at(load, cell.corners.ravel(), product(cell.H[:, :1], cell.P).ravel())
-        return frozen(load)
+        return frozen(np.bincount(self.mesh.cells.indices, self._corner_loads))
 
     @cached_property
     def load_matrix(self) -> sparse.csr_array:
@@ -166,6 +177,16 @@ class Space:
         return Pattern(self.mesh.cells, [cell.corners for cell in self.elements()])
 
     @cached_property
+    def _corner_loads(self) -> Floats:
+        """∫ Πφ_i over one cell, in the order of ``cells.indices``."""
+        cells = self.mesh.cells
+        loads = np.empty(len(cells.indices))
+        for cell in self.elements():
+            corners = cells.offsets[cell.ids, None] + np.arange(cell.corners.shape[1])
+            loads[corners] = product(cell.H[:, :1], cell.P)[:, 0]
+        return loads
+
+    @cached_property
     def _least_mass(self) -> Floats:
         least = np.empty(len(self.mesh.cells))
         for cell in self.elements():
@@ -176,7 +197,7 @@ class Space:
     def _unit_floor(self) -> Floats:
         return self._at_vertices(self._least_mass)
 
-    def _at_vertices(self, per_cell: Floats) -> Floats:
-        """The sum over the cells at each vertex."""
+    def _at_vertices(self, per_cell: Floats, shares: Floats | float = 1.0) -> Floats:
+        """The sum over the cells at each vertex, which may be weighted corner by corner."""
         cells = self.mesh.cells
-        return np.bincount(cells.indices, per_cell[cells.owner]).astype(float, copy=False)
+        return np.bincount(cells.indices, shares * per_cell[cells.owner]).astype(float, copy=False)

@@ -1,0 +1,110 @@
+"""Whether the source has peaks that slip between the quadrature points."""
+
+import numpy as np
+
+from vemqp.arrays import Floats, Indices
+from vemqp.errors import ProblemError
+from vemqp.mesh.geometry import cross
+from vemqp.mesh.triangulation import triangulate
+from vemqp.stepping.discretisation import Discretisation
+from vemqp.stepping.sites import InCells
+from vemqp.vem import Space
+from vemqp.wording import place
+
+_PROBES = 12_000  # over the domain, at least
+_PROBES_IF_BLANK = 400_000
+_PEAKS, _ZOOMS = 60, 12  # so many triangles are split, so many times
+_MISSED = 0.1  # of the source's variation
+
+
+class _Probes(InCells):
+    """The centres of `triangles`, which lie in the cells `owner`."""
+
+    def __init__(self, space: Space, triangles: Floats, owner: Indices) -> None:
+        super().__init__(space, background=0.0)
+        self._points, self._owner = triangles.mean(axis=1), owner
+
+    @property
+    def points(self) -> Floats:
+        return self._points
+
+    @property
+    def owner(self) -> Indices:
+        return self._owner
+
+
+def narrow_source(discrete: Discretisation, times: list[float], u: Floats) -> str | None:
+    """A warning, if a finer integration finds another source than the mesh sees."""
+    field = discrete.sources.density.field
+    if not any(part.function and "x" in part.function.arguments for part in field.leaves()):
+        return None
+    times = times if field.varies_in_time else times[:1]
+    blank = not any(np.ptp(discrete.sources.density(t, u)) for t in times)
+    for t in reversed(times):
+        try:
+            found = _compared(discrete, t, u, _PROBES_IF_BLANK if blank else _PROBES)
+        except ProblemError:  # the source need not be defined away from the quadrature points
+            return None
+        if found:
+            return found
+        blank = False  # one close look will do
+    return None
+
+
+def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> str | None:
+    space, density = discrete.space, discrete.sources.density
+    mesh, (_, weights, owner), seen = space.mesh, space.rule, density(t, u)
+    level, smallest = np.median(seen[:: 1 + len(seen) // 5000]), mesh.areas.sum() / probes
+    chosen = mesh.areas > 4 * smallest
+    chosen[owner[_largest(np.abs(seen - level) * weights)]] = True
+
+    def excess(triangles: Floats, cells: Indices) -> Floats:
+        f = density.field.at(_Probes(space, triangles, cells))(t, u)
+        return (f - level) * _areas(triangles)
+
+    pieces = triangulate(mesh, chosen)
+    triangles, cells = pieces.nodes[pieces.triangles], pieces.owner
+    while (large := _areas(triangles) > 2 * smallest).any():
+        triangles = np.concatenate([triangles[~large], _split(triangles[large])])
+        cells = np.concatenate([cells[~large], np.tile(cells[large], 4)])
+    amounts = excess(triangles, cells)
+    for _ in range(_ZOOMS):
+        top = _largest(np.abs(amounts))
+        quarters, within = _split(triangles[top]), np.tile(cells[top], 4)
+        amounts[top] = 0
+        amounts = np.concatenate([amounts, excess(quarters, within)])
+        triangles, cells = np.concatenate([triangles, quarters]), np.concatenate([cells, within])
+
+    taken, elsewhere = ((seen - level) * weights * part for part in (chosen[owner], ~chosen[owner]))
+    missed = sum(
+        abs(np.maximum(s * amounts, 0).sum() - np.maximum(s * taken, 0).sum()) for s in (1, -1)
+    )
+    variation = max(np.abs(amounts).sum(), np.abs(taken).sum()) + np.abs(elsewhere).sum()
+    count = len(mesh.cells)
+    by_cell = np.bincount(cells, amounts, count) - np.bincount(owner, taken, count)
+    # A smooth source on a few cells may vary unseen, and still give each cell the right load.
+    missed = min(missed, np.abs(by_cell).sum())
+    if missed <= max(_MISSED * variation, 1e-3 * abs(level) * mesh.areas.sum()):
+        return None
+    own = np.flatnonzero(cells == np.abs(by_cell).argmax())
+    peak = triangles[own[np.abs(amounts[own] / _areas(triangles[own])).argmax()]].mean(axis=0)
+    return (
+        f"the source is too narrow for the mesh near "
+        f"{place(peak, t if density.field.varies_in_time else None)}: its integral is about "
+        f"{seen @ weights + by_cell.sum():.3g}, but the mesh sees {seen @ weights:.3g}. Use "
+        "smaller cells there, or point_sources={(x, y): strength}."
+    )
+
+
+def _largest(values: Floats) -> Indices:
+    return np.argpartition(values, -min(_PEAKS, len(values)))[-_PEAKS:]
+
+
+def _areas(triangles: Floats) -> Floats:
+    return cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
+
+
+def _split(triangles: Floats) -> Floats:
+    """Each triangle's four halves in size: three at its corners, and the middle one."""
+    corners = [(triangles + triangles[:, k : k + 1]) / 2 for k in range(3)]
+    return np.concatenate([*corners, (triangles + np.roll(triangles, 1, axis=1)) / 2])
