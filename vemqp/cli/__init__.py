@@ -1,6 +1,8 @@
 """The ``vemqp`` command. Its modules import NumPy and the rest only inside their functions."""
 
 import os
+import sys
+import warnings
 from typing import Any
 
 import click
@@ -15,11 +17,20 @@ from vemqp.cli.run import run
 from vemqp.errors import VemqpError
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Without the source line, and without tearing a progress bar."""
+    from tqdm import tqdm
+
+    tqdm.write(f"Warning: {message}", file=sys.stderr)
+
+
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         os.environ["MPLBACKEND"] = "Agg"  # pictures go to files
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
         except VemqpError as error:
             raise click.ClickException(str(error)) from error
         except MemoryError as error:

@@ -24,7 +24,7 @@ class Case:
     name: str
     script: "Script"
     mesh: "vemqp.Mesh"
-    timing: dict[str, Any]  # steps, times and scheme, as `solve` takes them
+    timing: dict[str, Any]  # steps, times, scheme and mass, as `solve` takes them
 
 
 def load_case(
@@ -34,6 +34,7 @@ def load_case(
     seams: str,
     steps: int | None,
     scheme: str | None,
+    mass: str | None = None,
     gallery_defaults: tuple[str, int] | None = None,
 ) -> Case:
     """What the options leave open comes from the script, and failing that from the defaults."""
@@ -46,12 +47,15 @@ def load_case(
     times = script.times if steps is None else None
     if steps is None and times is None and not script.problem.steady:
         steps = DEFAULT_STEPS if script.steps is None else script.steps
-    TimeGrid(script.problem.final_time, steps, times)  # refused before the mesh is made
+    # Bad steps are refused before the mesh is made.
+    TimeGrid(script.problem.final_time, steps, times, script.problem.start_time)
     if mesh is None and box is None and script.mesh is not None:
         chosen = script.mesh
     else:
         chosen = mesh_for(script, mesh or DEFAULT_MESH, box, seams)
     timing = {"steps": steps, "times": times, "scheme": scheme or script.scheme}
+    if (mass := mass or script.mass) != "consistent":
+        timing["mass"] = mass
     return Case(Path(target).stem, script, chosen, timing)
 
 

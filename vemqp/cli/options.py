@@ -60,6 +60,11 @@ box = click.option(
 scheme = click.option(
     "--scheme", type=click.Choice(["euler", "bdf2"]), help="The time scheme, if not the script's."
 )
+mass = click.option(
+    "--mass",
+    type=click.Choice(["consistent", "lumped"]),
+    help="The paper's mass matrix or a diagonal one, if not the script's.",
+)
 seams = click.option(
     "--seams",
     type=click.Choice(["refuse", "join", "keep"]),
@@ -81,6 +86,7 @@ case = _all(
     seams,
     click.option("--steps", type=int, help="The number of equal time steps."),
     scheme,
+    mass,
 )
 # What `open_executor` takes.
 parallel = _all(

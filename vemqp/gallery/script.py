@@ -25,6 +25,7 @@ class Script:
     steps: int | None = None
     times: Any = None
     scheme: str = "euler"
+    mass: str = "consistent"
     backends: Sequence[Any] = ()
     reference_values: Callable[[Any], Mapping[str, tuple[float, float]]] | None = None
 
