@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from vemqp import __version__
+from vemqp.cli.check import check
 from vemqp.cli.compare import compare
 from vemqp.cli.converge import converge
 from vemqp.cli.export import export
@@ -43,7 +44,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, converge, compare, export, mesh, list_problems, backends],
+    commands=[run, converge, compare, check, export, mesh, list_problems, backends],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="vemqp")

@@ -30,15 +30,20 @@ class Script:
     reference_values: Callable[[Any], Mapping[str, tuple[float, float]]] | None = None
 
 
-def load_script(path: Path) -> Script:
-    """Run the file, all but its ``if __name__ == "__main__"`` part."""
+def run_script(path: Path) -> dict[str, Any]:
+    """Run the file, all but its ``if __name__ == "__main__"`` part, and give what it defines."""
     try:
-        defined = runpy.run_path(str(path))
+        return runpy.run_path(str(path))
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
         kind = "" if isinstance(error, VemqpError) else f"{type(error).__name__}: "
         raise ProblemError(f"{path}{''.join(lines[-1:])}: {kind}{error}") from error
+
+
+def load_script(path: Path) -> Script:
+    """The problem that the file states."""
+    defined = run_script(path)
     if not isinstance(defined.get("problem"), Problem):
         raise ProblemError(f"{path} must define `problem`, a vemqp.Problem")
     if not isinstance(defined.get("mesh"), Mesh | None):
