@@ -26,7 +26,8 @@ def test_run_keeps_earlier_results_unless_forced(command):
     assert "--force" in command("run torsion --out d", status=1).stderr
     assert len(vemqp.load_solution("d/solution.npz").times) == 21
     command(f"run {SMALL} --out d --force --keep last")
-    written = ["report.html", "solution.npz", "solution.png", "solution.pvd", "solution_frames"]
+    written = ["history.csv", "report.html"]
+    written += ["solution.npz", "solution.png", "solution.pvd", "solution_frames"]
     assert sorted(path.name for path in Path("d").iterdir()) == [*written, "summary.json"]
     assert len(list(Path("d/solution_frames").iterdir())) == 2
 

@@ -1,6 +1,7 @@
 """``vemqp run``."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -11,15 +12,17 @@ import click
 import vemqp
 from vemqp.cli import options, output
 from vemqp.cli.advice import advising_when_slow
-from vemqp.cli.case import load_case
+from vemqp.cli.case import Case, load_case
+from vemqp.cli.destination import Destination
+from vemqp.cli.own_backends import find_backend
 from vemqp.cli.summary import describe, reference_values
 from vemqp.tables import json_text
 
 if TYPE_CHECKING:
-    from vemqp.solution.recorder import Recorder
+    from vemqp.solution.keep import Keep
+    from vemqp.stepping import Options
 
-CHECKPOINT = "checkpoint.npz"
-RESULTS = ("solution.npz", "solution.png", "solution.pvd", "report.html", "summary.json")
+INTERRUPTED = 130  # the exit status after Ctrl-C
 
 
 @click.command()
@@ -48,69 +51,57 @@ def run(
 ) -> None:
     """Solve a gallery problem, or the `problem` that a script defines.
 
-    A script may also define `mesh`, `steps` or `times`, and `scheme`. Without --out, the only file
-    written is a picture. With it come a report page, a solution file, a ParaView series and
-    checkpoints along the way.
+    A script may also define `mesh`, `steps` or `times`, `scheme` and `mass`. Without --out, the
+    only file written is a picture. With it come a report page, a solution file, a table of fluxes
+    by time, a ParaView series and checkpoints along the way.
     """
+    destination = Destination(out, resume, force)
+    with _saying_what_is_saved(destination):
+        from vemqp.stepping import Options
+
+        settings = Options(tol=tol, progress=output.on_terminal())
+        case = load_case(**stated)
+        chosen = find_backend(backend, case.script.backends)
+        settings = replace(settings, backend=chosen, **case.timing)
+        files, began = destination.files(case.name), perf_counter()
+        solution = _solve(case, settings, int(keep) if keep.isdecimal() else keep, destination)
+        summary = {"problem": case.name, **solution.summary(), "seconds": perf_counter() - began}
+        summary |= {"reference_values": reference_values(case, solution), "files": files}
+        destination.write(solution, summary)
+    output.say(json_text(summary) if as_json else describe(solution, summary))
+
+
+def _solve(
+    case: Case, settings: "Options", keep: "Keep", destination: Destination
+) -> "vemqp.Solution":
     from vemqp.solution.recorder import Recorder
-    from vemqp.stepping import Options, Run
+    from vemqp.stepping import Run
 
-    _check_destination(out, resume, force)
-    settings = Options(backend=backend, tol=tol, progress=output.on_terminal())
-    case = load_case(**stated)
-    picture = out / "solution.png" if out else output.unused_picture(case.name, force)
-
-    began = perf_counter()
-    stepper = Run(case.script.problem, case.mesh, replace(settings, **case.timing))
-    recorder = Recorder(stepper, int(keep) if keep.isdecimal() else keep)
-    steps = stepper.steps()
+    stepper = Run(case.script.problem, case.mesh, settings)
+    recorder, steps = Recorder(stepper, keep), stepper.steps()
     if stepper.solver.name == "osqp":
         steps = advising_when_slow(steps, stepper)
-    solution = _checkpointed(recorder, steps, out, resume) if out else recorder.collect(steps)
-    summary = {"problem": case.name, **solution.summary(), "seconds": perf_counter() - began}
-    summary["reference_values"] = reference_values(case, solution)
-    summary["files"] = [str(out / name) for name in RESULTS] if out else [str(picture)]
-
-    if out:
-        solution.save(out / "solution.npz")
-        solution.write_paraview(out / "solution.pvd")
-        solution.report(out / "report.html", title=case.name)
-        output.write_text(out / "summary.json", json_text(summary))
-    output.write_picture(picture, solution.plot().figure)
-    if out:
-        (out / CHECKPOINT).unlink()
-    click.echo(json_text(summary) if as_json else describe(summary))
+    return destination.collect(recorder, steps)
 
 
-def _check_destination(out: Path | None, resume: bool, force: bool) -> None:
-    if resume and (force or not out):
-        raise click.UsageError("--resume needs --out, and excludes --force")
-    if out is None:
-        return
-    interrupted = (out / CHECKPOINT).exists()
-    if resume and not interrupted:
-        state = "that run has finished" if (out / RESULTS[0]).exists() else "it has no checkpoint"
-        raise click.ClickException(f"there is nothing to resume in {out}: {state}")
-    remedy = ", or go on with --resume" if interrupted else ""
-    output.claim(out, [*RESULTS, CHECKPOINT], force or resume, remedy)
-
-
-def _checkpointed(
-    recorder: "Recorder", steps: Iterator["vemqp.Step"], out: Path, resume: bool
-) -> "vemqp.Solution":
-    from vemqp.files.checkpoint import Checkpoints
-
-    checkpoints = Checkpoints(out / CHECKPOINT, recorder)
-    if resume:
-        checkpoints.restore()
-        click.echo(f"Resuming after step {recorder.run.done}.", err=True)
+@contextmanager
+def _saying_what_is_saved(destination: Destination) -> Iterator[None]:
+    """Add to any early end what the checkpoint holds, if this run has one."""
     try:
-        return checkpoints.collect(steps)
-    except KeyboardInterrupt:
-        advice = " Repeat the command with --resume to go on." if recorder.run.done else ""
-        click.echo(f"\nInterrupted.{advice}", err=True)
-        raise SystemExit(130) from None
-    except vemqp.VemqpError as error:
-        if recorder.run.done:
-            error.args = (f"{error}\nThe steps before are in {checkpoints.path}.",)
+        yield
+    except BaseException as error:
+        if _is_interrupt(error):
+            click.echo(f"\nInterrupted. {destination.saved(resumable=True)}".rstrip(), err=True)
+            raise SystemExit(INTERRUPTED) from None
+        if isinstance(error, vemqp.VemqpError):
+            # A step that failed would fail again, but a full disk can be cleared.
+            saved = destination.saved(resumable=isinstance(error.__cause__, OSError))
+            error.args = (f"{error}\n{saved}".rstrip(),)
         raise
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C during an import can arrive inside another exception."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__ or error.__context__)
+    )

@@ -6,6 +6,9 @@ import click
 
 import vemqp
 from vemqp.cli.case import Case
+from vemqp.wording import counted
+
+_QUANTITIES, _MOST_FLUXES = ("integral", "contact_area", "contact_force"), 10
 
 
 def reference_values(case: Case, solution: "vemqp.Solution") -> dict[str, dict[str, float]]:
@@ -20,27 +23,53 @@ def reference_values(case: Case, solution: "vemqp.Solution") -> dict[str, dict[s
         return {}
 
 
-def describe(summary: dict[str, Any]) -> str:
+def describe(solution: "vemqp.Solution", summary: dict[str, Any]) -> str:
     """The summary as a few lines."""
-    s, lines = summary, {}
-    span = "steady" if s["final_time"] is None else f"{s['steps']} steps to t = {s['final_time']:g}"
+    from vemqp.solution.summary import bound_in_words, estimate_in_words, qps_in_words
+
+    s, lines = summary, list[tuple[str, str]]()
     if errors := s["errors"]:
-        lines["error"] = "{total:.3e} (L2 {l2:.2e}, H1 {h1:.2e}, max {max:.2e})".format(**errors)
+        text = "{total:.3e} (L2 {l2:.2e}, H1 {h1:.2e}, max {max:.2e})".format(**errors)
+        lines.append(("error", text))
     if s["energy"] is not None:
-        lines["energy"] = f"{s['energy']:.7g}"
+        lines.append(("energy", f"{s['energy']:.7g}"))
     for name, pair in s["reference_values"].items():
-        lines[name] = "{value:.7g} (reference {reference:.7g})".format(**pair)
-    lines["contact area"] = f"{s['contact_area']:.5g}"
-    lines["certified"] = f"every residual is at most {s['residual']:.1e} (tol {s['tol']:g})"
-    bound = s["error_bound"]
-    lines["error bound"] = (
-        "none is proved for this kind of run"
-        if bound is None
-        else f"{bound:.1e} from the run with exactly solved QPs"
-    )
-    lines["iterations"] = f"{s['iterations']:,} by {s['backend']}"
-    lines["time"] = f"{s['seconds']:.2f} s, of which {s['solve_seconds']:.2f} s in the solver"
-    lines["wrote"] = ", ".join(s["files"])
+        lines.append((name, "{value:.7g} (reference {reference:.7g})".format(**pair)))
+    lines += [
+        (name.replace("_", " "), f"{s[name]:.5g}") for name in _QUANTITIES if s[name] is not None
+    ]
+    lines += _fluxes(s)
+    lines += [
+        (
+            "estimate",
+            estimate_in_words(solution, "add --estimate to get it, or --accuracy to set it"),
+        ),
+        ("certified", f"every residual is at most {s['residual']:.1e} (tol {s['tol']:g})"),
+        ("error bound", bound_in_words(solution)),
+        ("QPs per step", qps_in_words(solution) or ""),
+        ("iterations", f"{s['iterations']:,} by {s['backend']}"),
+        ("time", f"{s['seconds']:.2f} s, of which {s['solve_seconds']:.2f} s in the solver"),
+        *(("note", note) for note in s["notes"]),
+        ("wrote", ", ".join(s["files"])),
+    ]
+    span = "steady"
+    if s["final_time"] is not None:
+        start = f" from t = {s['start_time']:g}" if s["start_time"] else ""
+        span = f"{counted(s['steps'], 'step')}{start} to t = {s['final_time']:g}"
     heading = f"{s['problem']}: {s['cells']:,} cells, {s['vertices']:,} vertices, {span}"
-    width = max(map(len, lines))
-    return "\n".join([heading, *(f"  {name:<{width}}  {text}" for name, text in lines.items())])
+    width = max(len(str(name)) for name, text in lines if text)
+    return "\n".join([heading, *(f"  {name!s:<{width}}  {text}" for name, text in lines if text)])
+
+
+def _fluxes(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The whole boundary's, and those of the named parts that carry most."""
+    if summary["boundary_flux"] is None:
+        return []
+    fluxes = summary["fluxes"]
+    shown = sorted(fluxes, key=lambda name: -abs(fluxes[name]))[:_MOST_FLUXES]
+    more = len(fluxes) - len(shown)
+    return [
+        ("flux", f"{summary['boundary_flux']:.5g} into the domain"),
+        *((f"  {name}", f"{flux:.5g}") for name, flux in fluxes.items() if name in shown),
+        ("  ...", f"{counted(more, 'smaller flux', 'smaller fluxes')}: see --json" if more else ""),
+    ]

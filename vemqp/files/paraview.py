@@ -1,12 +1,13 @@
 """A time series for ParaView: a PVD index, and one VTU file per frame."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
-from vemqp.errors import VemqpError
+from vemqp.errors import ProblemError, VemqpError
 from vemqp.files.atomic import atomic_write
 from vemqp.files.mesh_formats import write_vtu
 from vemqp.solution import Solution
@@ -21,6 +22,10 @@ def write_series(solution: Solution, path: str | Path) -> None:
     for name, bound in (("lower_obstacle", solution.lower), ("upper_obstacle", solution.upper)):
         if np.isfinite(bound).any():
             fields[name] = bound
+    with suppress(ProblemError):  # a version 1 file may not tell it
+        fields |= {} if solution.steady else {"rate": solution.rates}
+    _, dx, dy = solution.space.projection
+    estimate = {} if solution.estimate is None else {"error_estimate": solution.estimate.cells}
 
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
@@ -31,7 +36,9 @@ def write_series(solution: Solution, path: str | Path) -> None:
         if solution.exact is not None:
             data["error"] = solution.values[n] - solution.exact[n]
         file = f"{index.stem}_frames/{n:06d}.vtu"
-        write_vtu(solution.mesh, index.parent / file, data)
+        gradient = np.column_stack([dx @ solution.values[n], dy @ solution.values[n]])
+        by_cell = {"gradient": gradient} | estimate
+        write_vtu(solution.mesh, index.parent / file, data, cell_data=by_cell)
         ElementTree.SubElement(collection, "DataSet", timestep=repr(t), part="0", file=file)
     ElementTree.indent(root)
     with atomic_write(index) as temporary:

@@ -4,8 +4,10 @@ from matplotlib.figure import Figure
 
 from vemqp.plots.page import image
 from vemqp.solution import Solution
+from vemqp.solution.summary import bound_in_words, estimate_in_words, qps_in_words
 from vemqp.tables import html_table
 
+_RESULTS = ("energy", "integral", "contact_area", "contact_force", "boundary_flux")
 _MOST_CELLS_DRAWN = 50_000  # beyond which a picture is too slow to make unasked
 
 
@@ -20,14 +22,20 @@ def solution_html(solution: Solution) -> str:
 
 
 def summary_table(solution: Solution) -> str:
-    """`Solution.summary` as a table."""
+    """`Solution.summary` as a table, with its notes."""
     summary = solution.summary()
-    summary["energy"] = summary["energy"] and f"{summary['energy']:.7g}"
-    errors = {f"{name} error": value for name, value in (summary.pop("errors") or {}).items()}
-    return html_table(
-        [
-            {"quantity": name.replace("_", " "), "value": value}
-            for name, value in (summary | errors).items()
-            if value is not None
-        ]
-    )
+    errors, fluxes, notes = summary.pop("errors") or {}, summary.pop("fluxes"), summary.pop("notes")
+    del summary["relative_error_bound"], summary["qps"]
+    summary["error_bound"] = bound_in_words(solution)
+    summary["estimate"] = estimate_in_words(solution, "estimate=True or --estimate gives it")
+    results = {name: summary.pop(name) for name in _RESULTS}
+    precise = [(name.replace("_", " "), value) for name, value in results.items()]
+    precise += [(f"flux in through {name}", flux) for name, flux in fluxes.items()]
+    rows = [
+        *((name, f"{value:.7g}") for name, value in precise if value is not None),
+        *((f"{name} error", value) for name, value in errors.items()),
+        *((name.replace("_", " "), value) for name, value in summary.items()),
+        ("QPs per step", qps_in_words(solution)),
+        *(("note", note) for note in notes),
+    ]
+    return html_table([{"quantity": n, "value": value} for n, value in rows if value is not None])

@@ -1,6 +1,7 @@
 """The quantities of a solution that pictures can show."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,19 @@ from vemqp.arrays import Floats, largest
 from vemqp.errors import ProblemError
 from vemqp.solution import Solution
 
+_NEEDS = {
+    "error": "a Problem with exact=",
+    "rate": "a problem with a final_time, and from a version 1 file, every step",
+    "estimate": "solve(..., estimate=True) or accuracy=",
+}
+
 
 class Quantity(NamedTuple):
     label: str
     colours: str  # a matplotlib colour map
     signed: bool
     at: Callable[[int], Floats]  # vertex values in a frame
+    by_cell: bool = False  # then they are cell values, and the same in every frame
 
     def limits(self, frames: list[int]) -> tuple[float, float]:
         """One colour range for all of `frames`."""
@@ -41,6 +49,12 @@ def quantities(solution: Solution) -> dict[str, Quantity]:
     }
     if exact is not None:
         found["error"] = Quantity("error", "RdBu_r", True, lambda n: u[n] - exact[n])
+    with suppress(ProblemError):  # a version 1 file may not tell it
+        if not solution.steady and np.isfinite(solution.rates[:, 0]).all():
+            found["rate"] = Quantity("rate of change", "RdBu_r", True, lambda n: solution.rates[n])
+    if (estimate := solution.estimate) is not None:
+        label = "sources of the estimated error"
+        found["estimate"] = Quantity(label, "YlGnBu", False, lambda n: estimate.cells, by_cell=True)
     return found
 
 
@@ -48,7 +62,7 @@ def quantity(solution: Solution, name: str) -> Quantity:
     """The quantity called `name`."""
     found = quantities(solution)
     if name not in found:
-        cause = " (it needs a Problem with exact=)" if name == "error" else ""
+        cause = f" (it needs {_NEEDS[name]})" if name in _NEEDS else ""
         raise ProblemError(f"no field {name!r}{cause}; choose from {', '.join(found)}")
     return found[name]
 

@@ -1,6 +1,7 @@
 """Drawing a solution."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib import tri
 from matplotlib.animation import PillowWriter
@@ -14,12 +15,13 @@ from matplotlib.patches import Patch
 from vemqp.arguments import positive_number
 from vemqp.errors import ProblemError
 from vemqp.files.atomic import atomic_write
-from vemqp.plots.mesh import cell_polygons, domain_axes
+from vemqp.plots.mesh import cell_polygons, domain_axes, draw_interfaces
 from vemqp.plots.quantities import Quantity, quantity, spread_frames
 from vemqp.solution import Solution
 
 FRONT_COLOUR = "#ff5a1f"
 _VEIL = (1.0, 1.0, 1.0, 0.45)
+_FILLS = {"solution": _VEIL, "gap": _VEIL, "contact": "#08306b"}
 _MOST_CELLS_OUTLINED = 5000
 
 
@@ -27,7 +29,7 @@ def plot_solution(solution: Solution, frame: int, field: str, ax: Axes | None) -
     """One frame, with a colour bar."""
     shown = quantity(solution, field)
     ax = domain_axes(solution.mesh, ax)
-    _draw(ax, solution, frame, shown, _colour_bar(ax, shown, [frame]))
+    _draw(ax, solution, frame, field, _colour_bar(ax, shown, [frame]))
     return ax
 
 
@@ -42,9 +44,9 @@ def animate(solution: Solution, path: str | Path, field: str, fps: float) -> Non
     colours = _colour_bar(ax, shown, frames)
     with atomic_write(path) as temporary, writer.saving(figure, temporary, dpi=90):
         for frame in frames:
-            for artist in ax.collections:
+            for artist in list(ax.collections):
                 artist.remove()
-            _draw(domain_axes(solution.mesh, ax), solution, frame, shown, colours)
+            _draw(domain_axes(solution.mesh, ax), solution, frame, field, colours)
             writer.grab_frame()
             figure.set_layout_engine("none")  # or the axes would jitter
 
@@ -55,24 +57,37 @@ def _colour_bar(ax: Axes, shown: Quantity, frames: list[int]) -> ScalarMappable:
     return colours
 
 
-def _draw(
-    ax: Axes, solution: Solution, frame: int, shown: Quantity, colours: ScalarMappable
-) -> None:
-    t, interpolant = float(solution.times[frame]), solution.interpolant
+def _draw(ax: Axes, solution: Solution, frame: int, field: str, colours: ScalarMappable) -> None:
+    shown = quantity(solution, field)
+    t, interpolant, mesh = float(solution.times[frame]), solution.interpolant, solution.mesh
     nodes, triangles, _ = interpolant.pieces
-    grid = tri.Triangulation(nodes[:, 0], nodes[:, 1], triangles)
-    values = interpolant.extension @ shown.at(frame)
-    ax.tripcolor(grid, values, shading="gouraud").set(cmap=colours.cmap, norm=colours.norm)
-    if len(solution.mesh.cells) <= _MOST_CELLS_OUTLINED:
-        ax.add_collection(cell_polygons(solution.mesh, facecolor="none", edgecolor=(0, 0, 0, 0.3)))
+    grid, style = (
+        tri.Triangulation(*nodes.T, triangles),
+        {"cmap": colours.cmap, "norm": colours.norm},
+    )
+    # The contact set is filled up to its front, which vertex values would blur.
+    values = shown.at(frame) * (field != "contact")
+    if shown.by_cell:
+        ax.add_collection(cell_polygons(mesh, array=values, edgecolor="face", **style))
+    else:
+        ax.tripcolor(grid, interpolant.extension @ values, shading="gouraud").set(**style)
 
     touched = [level for level in solution.levels(t) if level.min() < 0]
-    veiled = shown.colours == "viridis"  # the other maps would be misread through a veil
-    for level in touched if veiled else []:
-        ax.tricontourf(grid, level, levels=[2 * level.min(), 0], colors=[_VEIL])
+    fill = _FILLS.get(field)  # the other fields would be misread through a veil
+    for level in touched if fill else []:
+        ax.tricontourf(grid, level, levels=[2 * level.min(), 0], colors=[fill])
+    if len(mesh.cells) <= _MOST_CELLS_OUTLINED:
+        ax.add_collection(cell_polygons(mesh, facecolor="none", edgecolor=(0, 0, 0, 0.3)))
+    if mesh.regions:
+        draw_interfaces(mesh, ax, curves=False, color="k", linewidth=0.9)
     ax.add_collection(LineCollection(solution.free_boundary(t), color=FRONT_COLOUR, linewidth=1.6))
+
+    keys: list[Any] = []
     if touched:
-        key = Patch(facecolor="#ddd0e2" if veiled else "none", edgecolor=FRONT_COLOUR)
-        label = "contact set and free boundary"
-        ax.legend([key], [label], loc="upper right", fontsize="x-small", framealpha=0.85)
+        face = "#ddd0e2" if fill is _VEIL else fill or "none"
+        keys.append(Patch(fc=face, ec=FRONT_COLOUR, label="contact set and free boundary"))
+    if len(points := mesh.vertices[solution.contact_sets.on_lines(frame)]):
+        keys.append(ax.scatter(*points.T, 9, FRONT_COLOUR, clip_on=False, label="in contact"))
+    if keys:
+        ax.legend(handles=keys, loc="upper right", fontsize="x-small", framealpha=0.85)
     ax.set_title(shown.label.capitalize() + ("" if solution.steady else f" at t = {t:.4g}"))

@@ -1,79 +1,126 @@
 """Locating the free boundary inside cells.
 
-The gap w between solution and obstacle grows as the square of the distance from the free boundary.
-A contour of w at a small level therefore sticks to the last vertices in contact. But √w is linear
-in that distance: a plane fitted to it at nearby free vertices meets zero at the free boundary.
+The gap to the obstacle gives the front's direction, and roughly its place. The front is then moved
+until the contact set carries the force that the multipliers found.
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from vemqp.arrays import Floats, Indices, Mask
-from vemqp.mesh import Mesh
+from vemqp.arrays import Floats, Indices, Mask, largest
+from vemqp.solution.forces import Forces, Strip
+from vemqp.solution.gap_fits import given_front, solved_front
+from vemqp.solution.local_fits import Patches, incidence
+from vemqp.vem.interpolant import Interpolant
 
-# A plane that explains less of √w than this is not trusted, as across a thin contact set.
-_LEAST_FIT = 0.7
+_ROUNDS, _SMOOTHED_ROUNDS = 6, 3
+# Forces are pooled along the front over this many cells, since each alone is noisy.
+_REACH, _MOST_POOLED = 1.75, 40
+_TINY = 1e-9
 
 
 class FrontFinder:
-    """Turns the gap at the vertices into a level function that is negative in contact."""
+    """Turns the gap at the vertices into a signed distance that is negative in contact."""
 
-    def __init__(self, mesh: Mesh, fixed: Mask) -> None:
-        self._points, self._fixed = mesh.vertices, fixed
-        cells = mesh.cells
-        ones = np.ones(len(cells.indices), dtype=bool)
-        incidence = sparse.csr_array((ones, (cells.indices, cells.owner)))
-        self._neighbours = incidence @ incidence.T  # vertices that share a cell
+    def __init__(self, interpolant: Interpolant, fixed: Mask) -> None:
+        self._interpolant, self._mesh, self._fixed = interpolant, interpolant.mesh, fixed
+        self._span = float(np.ptp(self._mesh.vertices, axis=0).max())
+        self._incidence = incidence(self._mesh)
 
-    def level(self, gap: Floats) -> Floats:
-        """√gap away from the contact set, and its continuation through zero into that set."""
-        free = (gap > 0) & np.isfinite(gap)
-        root = np.sqrt(np.where(free, gap, 0))
-        tiny = 1e-9 * root.max() or 1e-150
-        root[np.isinf(gap)] = root.max()
-        # Dirichlet data that happens to equal the obstacle is no contact by itself.
+    def level(self, gap: Floats, forces: Forces | None) -> Floats:
+        """Without `forces`, the gap is taken as exact, as that of an initial state is."""
+        covered = self.covered(gap)
+        touching = self.touching(gap) & covered
+        free, far = covered & ~touching, np.where(covered, self._span, self._span / _TINY)
+        band = np.flatnonzero(self.next_to(touching) & self.next_to(free))
+        if not len(band):
+            return np.where(touching, -self._span, far)
+
+        w = np.where(free, gap, 0) / (largest(gap[free]) or 1)
+        fit, rings = (given_front, 3) if forces is None else (solved_front, 2)
+        distances, normals, trusted = fit(self._patches(band, rings), w)
+        points, around = self._mesh.vertices, self._patches(band, 1)
+        sizes = around.max(np.hypot(*around.offsets.T))
+        depths = around.max(np.abs((around.offsets * normals[around.row]).sum(axis=1)))
+        depths = np.where(trusted, depths, sizes)
+        guess = np.where(touching[band], -0.4 if forces is None else -0.2, 0.5) * depths
+        distances = np.where(trusted, np.clip(distances, -depths, depths), guess)
+
+        # Every vertex follows the nearest one of the band.
+        nearest = KDTree(points[band], compact_nodes=False).query(points)[1]
+        offsets, side = points - points[band[nearest]], np.where(touching, -1, 1)
+        ahead = side * (offsets * normals[nearest]).sum(axis=1)
+        level = distances[nearest] + side * np.maximum(ahead, 0.7 * np.hypot(*offsets.T))
+
+        # A free vertex is outside the contact set. One in contact may be, if the forces say so.
+        tiny = _TINY * depths.min()
+        low = np.where(covered, np.where(touching, -np.inf, tiny), far)
+        high = np.where(covered, np.where(touching, -tiny, np.inf), far)
+        if forces is not None:
+            near = np.unique(around.column)
+            if np.isnan(forces.full[near]).all():
+                inside = touching & ~self._fixed & ~self.next_to(~touching)
+                forces = forces.inferred(inside, near, self._patches(near, 4))
+            strip = Strip(self._interpolant, self.neighbours, near, covered, touching, forces)
+            feet = points[band] - distances[:, None] * normals
+            pool = _pooling(feet, _REACH * sizes)[:, nearest[near]]
+            telling = strip.is_telling(pool)
+            high[band[telling]] = np.inf
+            wider = self._patches(near, 1)
+            smooth, smoothable = wider.smoothing(1.0 * covered[wider.column])
+            for n in range(_ROUNDS):
+                if n < _SMOOTHED_ROUNDS:
+                    level[near[smoothable]] = (smooth @ level)[smoothable]
+                shifts = strip.shifts(level, np.clip(level, low, high), depths[nearest], pool)
+                level += (telling * np.clip(shifts, -depths / 2, depths / 2))[nearest]
+        return np.clip(level, low, high)
+
+    def touching(self, gap: Floats) -> Mask:
+        """The vertices in contact. Dirichlet data that equals the obstacle is none by itself."""
         touching = gap == 0
-        if not self._fixed.all():
-            touching &= ~self._fixed | self._next_to(touching & ~self._fixed)
-        level = np.where(touching, -tiny, np.maximum(root, tiny))
+        if self._fixed.all():
+            return touching
+        rounding = gap <= _TINY * largest(gap[np.isfinite(gap)])  # as of sin π
+        touching = np.where(self._fixed, rounding & self.next_to(touching & ~self._fixed), touching)
+        return touching | (self._cornered & rounding & self.next_to(touching))
 
-        band = np.flatnonzero(self._next_to(touching) & self._next_to(free))
-        heights, slopes, trusted = self._planes(band, root, free)
-        if not trusted.any():
-            return level
-        band, heights, slopes = band[trusted], heights[trusted], slopes[trusted]
-        inner = np.flatnonzero(touching & ~self._next_to(free))
-        nearest = KDTree(self._points[band]).query(self._points[inner])[1]
-        offsets = self._points[inner] - self._points[band[nearest]]
-        continued = heights[nearest] + (slopes[nearest] * offsets).sum(axis=1)
-        level[inner] = np.minimum(continued, -tiny)
-        # A vertex with a gap is outside the contact set, whatever its plane says.
-        level[band] = np.where(touching[band], heights, np.maximum(heights, tiny))
-        return level
+    def covered(self, gap: Floats) -> Mask:
+        """The vertices of the cells under which the obstacle lies. One on a line has none."""
+        finite = np.isfinite(gap)
+        if finite.all():
+            return finite
+        if not np.delete(finite, self._mesh.boundary_edges.ravel()).any():
+            return np.zeros_like(finite)
+        return self._incidence @ ~(self._incidence.T @ ~finite)
 
-    def _next_to(self, vertices: Mask) -> Mask:
-        return self._neighbours @ vertices
+    def next_to(self, vertices: Mask) -> Mask:
+        """Those that share a cell with one of `vertices`."""
+        return self._incidence @ (self._incidence.T @ vertices)
 
-    def _planes(self, band: Indices, root: Floats, free: Mask) -> tuple[Floats, Floats, Mask]:
-        """At each vertex of `band`, the least-squares plane through √w within two cells of it."""
-        row, column = (self._neighbours[band] @ self._neighbours).nonzero()
-        row, column = row[free[column]], column[free[column]]
+    @cached_property
+    def neighbours(self) -> sparse.csr_array:
+        """Marks the pairs of vertices that share a cell."""
+        return (self._incidence @ self._incidence.T).tocsr()
 
-        def mean(values: Floats) -> Floats:
-            # An error in w disturbs √w most where w is small.
-            weights = root[column] ** 2
-            return np.bincount(row, weights * values, len(band)) / np.bincount(
-                row, weights, len(band)
-            )
+    @cached_property
+    def _cornered(self) -> Mask:
+        """Vertices with only Dirichlet neighbours, as in a triangle with two sides on the rim."""
+        return ~self.next_to(~self._fixed)
 
-        with np.errstate(divide="ignore", invalid="ignore"):
-            raw = *(self._points[column] - self._points[band[row]]).T, root[column]
-            x0, y0, s0 = map(mean, raw)
-            x, y, s = raw[0] - x0[row], raw[1] - y0[row], raw[2] - s0[row]
-            xx, xy, yy, xs, ys, ss = map(mean, (x * x, x * y, y * y, x * s, y * s, s * s))
-            determinant = xx * yy - xy**2
-            sx, sy = (yy * xs - xy * ys) / determinant, (xx * ys - xy * xs) / determinant
-            heights = s0 - sx * x0 - sy * y0
-            trusted = (determinant > 1e-6 * xx * yy) & (sx * xs + sy * ys > _LEAST_FIT * ss)
-        return heights, np.column_stack([sx, sy]), trusted
+    def _patches(self, centres: Indices, rings: int) -> Patches:
+        members = self.neighbours[centres]
+        for _ in range(rings - 1):
+            members = members @ self.neighbours
+        return Patches(self._mesh.vertices, self._mesh.vertices[centres], members)
+
+
+def _pooling(points: Floats, reach: Floats) -> sparse.csr_array:
+    """Weights that fall from 1 at each point to 0 at its `reach`."""
+    count = min(_MOST_POOLED, len(points))
+    distances, others = KDTree(points).query(points, np.arange(count) + 1)
+    weights = np.maximum(1 - (distances / reach[:, None]) ** 2, 0) ** 2
+    starts = count * np.arange(len(points) + 1)
+    return sparse.csr_array((weights.ravel(), others.ravel(), starts), (len(points),) * 2)

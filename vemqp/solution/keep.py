@@ -13,6 +13,7 @@ from vemqp.errors import ProblemError
 from vemqp.stepping.times import TimeGrid
 
 Keep = str | int | Sequence[float] | np.ndarray
+_BYTES_PER_STEP = 128
 
 
 def kept_steps(keep: Keep, grid: TimeGrid) -> Sequence[int]:
@@ -31,6 +32,22 @@ def kept_steps(keep: Keep, grid: TimeGrid) -> Sequence[int]:
         "keep must be 'all', 'last', a whole number k for every k-th step, or a list of times "
         f"from 0 to {grid.final_time:g}, not {keep!r}"
     )
+
+
+def check_run_size(steps: int, figures: int, frames: int, vertices: int, rows: int) -> None:
+    """Refuse a run that would not fit, with a cure that would make it fit.
+
+    Each step has these `figures` besides the solver's, and each frame has `rows` of vertex values.
+    """
+    log, frame = (_BYTES_PER_STEP + 8 * figures) * steps, (8 * rows + 3) * vertices
+    if fits(log + 2 * (frame + 8 * vertices)):  # with steps left out, frames hold their rates
+        what = f"storing {frames:,} frames of {vertices:,} vertices"
+        cure = "Store fewer with keep= (vemqp run --keep), or use march(), which stores none."
+    elif log > frame:
+        what, cure = f"recording {steps:,} steps", "Take fewer steps."
+    else:
+        what, cure = f"storing a solution on {vertices:,} vertices", "Use a coarser mesh."
+    check_room(log + frames * frame, what, cure)
 
 
 def check_room(size: int, what: str, advice: str) -> None:

@@ -43,3 +43,22 @@ def _cut_triangles(pieces: Triangulation, level: Floats) -> tuple[Indices, Indic
     position = (negative[cut] == (count[cut, None] == 1)).argmax(axis=1)
     nodes = pieces.triangles[cut[:, None], (position[:, None] + np.arange(3)) % 3]
     return cut, nodes[:, :1], nodes[:, 1:]
+
+
+def negative_moments(level: Floats, density: Floats) -> Floats:
+    """The mean over each triangle of density × each corner's hat function, where `level` < 0.
+
+    Both are given at the corners, as (m, 3). The rule has one point in each part of a triangle.
+    """
+    moments = np.repeat(density.mean(axis=1, keepdims=True) / 3, 3, axis=1)
+    negative = level < 0
+    count = negative.sum(axis=1)
+    moments[count == 0] = 0
+    cut = np.flatnonzero(count % 3)
+    level, lone = level[cut], negative[cut] == (count[cut, None] == 1)
+    at_tip = level[lone][:, None]
+    reach = np.divide(at_tip, at_tip - level, out=np.ones_like(level), where=~lone)
+    centre = np.where(lone, 4 - reach.sum(axis=1, keepdims=True), reach) / 3
+    tip = (reach.prod(axis=1) * (centre * density[cut]).sum(axis=1))[:, None] * centre
+    moments[cut] = np.where(at_tip < 0, tip, moments[cut] - tip)
+    return moments

@@ -1,18 +1,20 @@
 """Collecting a run's steps into a `Solution`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from vemqp.arrays import Floats, frozen
+from vemqp.arrays import Floats, frozen, largest
 from vemqp.errors import VemqpError
 from vemqp.solution.accuracy import Errors, errors_at_one_time
-from vemqp.solution.keep import Keep, check_room, fits, kept_steps
+from vemqp.solution.books import Ledger
+from vemqp.solution.keep import Keep, check_run_size, kept_steps
+from vemqp.solution.records import Records
 from vemqp.solution.solution import Solution
 from vemqp.solution.stats import StatsLog
 from vemqp.stepping import Run, Step
 
-_BYTES_PER_STEP = 128
+_FRAMES = ("values", "multipliers", "lower", "upper", "exact")
 
 
 class Recorder:
@@ -20,26 +22,29 @@ class Recorder:
 
     def __init__(self, run: Run, keep: Keep) -> None:
         self.run, self.backend, self.tol = run, run.solver.name, float(run.options.tol)
-        problem, vertices = run.problem, run.mesh.vertices
+        problem, steps, self._exact = run.problem, run.grid.steps, run.discrete.exact
         self.kept = kept_steps(keep, run.grid)
+        self._records = Records(run, with_rates=len(self.kept) < steps and not problem.steady)
         if problem.steady:
             self.kept = []
-        self._exact = run.discrete.exact
+        self._ledger = Ledger(run)
 
         stored = ["values", "multipliers"] + [
             name
             for name in ("lower", "upper", "exact")
             if (name != "exact" or self._exact) and problem.field(name).varies_in_time
         ]
-        shape = len(self.kept) + 1, len(vertices)
-        _check_size(run.grid.steps, *shape, 8 * len(stored) + 3)
+        shape = len(self.kept) + 1, len(run.mesh.vertices)
+        check_run_size(steps, len(self._ledger.names), *shape, len(stored) + self._records.expected)
+        self._ledger.open()
         self._frames = {name: np.empty(shape) for name in stored}
         self._times = np.empty(shape[0])
         self._constant: dict[str, Floats] = {}
-        self._stats = StatsLog(run.grid.steps)
-        self._errors = np.zeros((run.grid.steps + 1, 3))
+        self._stats = StatsLog(steps)
+        self._errors = np.zeros((steps + 1, 3))
         self._slot = self._done = 0
-        self._energy: float | None = None
+        self._latest: Step | None = None
+        self._earlier: Solution | None = None
         initial, start = run.discrete.initial, run.grid.start_time
         self._store(0, start, initial, np.zeros_like(initial), *run.discrete.obstacles.at(start))
 
@@ -55,55 +60,75 @@ class Recorder:
         return self.solution()
 
     def add(self, step: Step) -> None:
+        self._ledger.add(step)
         self._store(step.index, step.time, step.values, step.multipliers, step.lower, step.upper)
         self._stats.add(step)
-        if self.run.problem.steady:
-            A, F, u = step.equations.operators.A, step.equations.load, step.values
-            self._energy = float(u @ (A @ u / 2 - F))
+        self._records.see(step)
+        self._latest = step
+        if step.index == 1:
+            self._record(0, self._records.rates(step))
+        if self._is_kept():
+            self._record(self._slot, self._records.rows(step))
 
     def solution(self) -> Solution:
         """The run so far. Its arrays are views, so its last frame changes if recording goes on."""
+        run, step, earlier = self.run, self._latest, self._earlier
+        if step is None and earlier is not None:
+            return earlier
+        if step is not None and not self._is_kept():
+            self._record(self._slot, self._records.rows(step))
         count, stats = self._slot + 1, self._stats.first(self._done)
-        shape = count, len(self.run.mesh.vertices)
+        shape, books = (count, len(run.mesh.vertices)), self._ledger.books(stats.times)
         frames = {name: np.broadcast_to(row, shape) for name, row in self._constant.items()}
         frames |= {name: frozen(array[:count]) for name, array in self._frames.items()}
-        first = 1 if self.run.problem.steady else 0
-        times = np.append(self.run.grid.start_time, stats.times)
-        errors = Errors(times[first:], self._errors[first : self._done + 1])
+        errors = Errors(books.times, self._errors[int(books.steady) : self._done + 1])
+        notes = [*(() if earlier is None else earlier.notes), *run.notes]
+        if run.solver.name != self.backend:
+            notes.append(f"The backend {self.backend!r} chose {run.solver.name}.")
         return Solution(
-            mesh=self.run.mesh,
+            mesh=run.mesh,
             times=frozen(self._times[:count]),
-            fixed=self.run.discrete.boundary.is_fixed,
+            fixed=run.discrete.boundary.is_fixed,
             stats=stats,
-            backend=self.backend,
+            books=books,
+            backend=run.solver.name,
             tol=self.tol,
-            scheme=self.run.options.scheme,
-            energy=self._energy,
-            error_bound=self.run.bound.value,
-            exact=frames.pop("exact", None),
+            scheme=run.options.scheme,
+            mass=run.options.mass,
+            energy=None if step is None else _energy(run, step),
+            error_bound=run.bound.value if step is None else step.error_bound,
+            relative_error_bound=run.bound.value if step is None else _relative_bound(step),
             accuracy=errors if self._exact else None,
-            **frames,
+            notes=tuple(dict.fromkeys(notes)),
+            records={name: rows for name, rows in frames.items() if name not in _FRAMES},
+            **{name: frames.get(name) for name in _FRAMES},  # type: ignore[arg-type]
         )
 
     def restore(self, earlier: Solution) -> None:
         """Go on from what another recorder of the same run had."""
         count, self._done = len(earlier.times), len(earlier.stats)
-        self._slot, self._energy = count - 1, earlier.energy
+        self._slot, self._earlier = count - 1, earlier
         self._times[:count] = earlier.times
         for name, array in self._frames.items():
             array[:count] = getattr(earlier, name)
+        for name, rows in self._records.resumed(earlier.records, earlier.values.shape).items():
+            self._room(name, rows[0])[:count] = rows
         self._stats.restore(earlier.stats)
+        self._ledger.restore(earlier.books, earlier.times, earlier.values)
+        self._records.start_after(self._done)
         if earlier.accuracy is not None:
             self._errors[: self._done + 1] = earlier.accuracy.by_step
 
+    def _is_kept(self) -> bool:
+        return self._slot < len(self.kept) and self.kept[self._slot] == self._done
+
     def _store(self, index: int, t: float, *rows: Floats) -> None:
-        frame = dict(zip(("values", "multipliers", "lower", "upper"), rows, strict=True))
+        frame = dict(zip(_FRAMES, rows, strict=False))
         if self._exact:
             frame["exact"] = self._exact(t)
             space = self.run.discrete.space
             self._errors[index] = errors_at_one_time(space, frame["values"], frame["exact"])
-        # The latest frame is overwritten unless it is one to keep.
-        if index and self._slot < len(self.kept) and self.kept[self._slot] == self._done:
+        if index and self._is_kept():  # otherwise the latest frame is overwritten
             self._slot += 1
         self._done, self._times[self._slot] = index, t
         for name, row in frame.items():
@@ -112,15 +137,30 @@ class Recorder:
             else:
                 self._constant[name] = row
 
+    def _record(self, slot: int, rows: Mapping[str, Floats]) -> None:
+        for name, row in rows.items():
+            self._room(name, row)[slot] = row
 
-def _check_size(steps: int, frames: int, vertices: int, bytes_per_value: int) -> None:
-    """Refuse a run that would not fit, with a cure that would make it fit."""
-    log, frame = _BYTES_PER_STEP * steps, bytes_per_value * vertices
-    if fits(log + 2 * frame):
-        what = f"storing {frames:,} frames of {vertices:,} vertices"
-        cure = "Store fewer with keep= (vemqp run --keep), or use march(), which stores none."
-    elif log > frame:
-        what, cure = f"recording {steps:,} steps", "Take fewer steps."
-    else:
-        what, cure = f"storing a solution on {vertices:,} vertices", "Use a coarser mesh."
-    check_room(log + frames * frame, what, cure)
+    def _room(self, name: str, row: Floats) -> Floats:
+        if name not in self._frames:
+            self._frames[name] = np.zeros((len(self._times), *np.shape(row)))
+        return self._frames[name]
+
+
+def _energy(run: Run, step: Step) -> float | None:
+    """Only a steady problem that is one box QP minimises this."""
+    problem, equations, u = run.problem, step.equations, step.values
+    others = problem.drift is not None or problem.depends_on_u or getattr(problem, "energy", None)
+    if not problem.steady or others:
+        return None
+    return float(u @ (equations.operators.A @ u / 2 - equations.load))
+
+
+def _relative_bound(step: Step) -> float | None:
+    """The error bound over the solution, both in the norm of M."""
+    if not step.error_bound:
+        return step.error_bound
+    if not (unit := largest(step.values)):
+        return np.inf
+    u = step.values / unit
+    return float(step.error_bound / unit / np.sqrt(u @ (step.equations.operators.M @ u)))

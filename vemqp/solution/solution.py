@@ -1,6 +1,7 @@
 """The result of a run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,14 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vemqp.arrays import Floats, Indices, Mask, frozen
+from vemqp.arrays import Floats, Mask, frozen
 from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
-from vemqp.solution import level_sets
+from vemqp.solution import derivatives
 from vemqp.solution.accuracy import Errors
+from vemqp.solution.books import FLUX, INTEGRAL, NOT_IN_VERSION_1, Books
+from vemqp.solution.contact import ContactSets
 from vemqp.solution.estimate import Estimate
-from vemqp.solution.fronts import FrontFinder
+from vemqp.solution.frames import Bracket, bracket, interpolate, one_time
+from vemqp.solution.records import DUALS
 from vemqp.solution.stats import Stats
+from vemqp.solution.summary import figures
+from vemqp.stepping.options import MASSES
+from vemqp.vem import Space
 from vemqp.vem.interpolant import Interpolant
 
 if TYPE_CHECKING:
@@ -36,12 +43,17 @@ class Solution:
         Frames × vertices: the obstacles' force per unit area, in the units of the source. It is
         positive on the lower obstacle and negative on the upper. It is zero in the initial frame
         and at the `fixed` vertices, which have Dirichlet data.
-    error_bound
+    error_bound, relative_error_bound
         A guaranteed limit on the last frame's distance, in the norm of the mass matrix, from the
-        run with exactly solved QPs. It says nothing of the discretisation error. It is None where
-        no bound is proved: for steady problems, BDF2, and reactions with c + Δt r ≤ 0.
+        run with exactly solved QPs; and that over the frame's own norm. It says nothing of the
+        discretisation error. It is None where no bound is proved.
+    estimate
+        The discretisation error, if it was asked for.
     energy
-        For a steady problem, ∫ ½∇u·K∇u + ½ru² − fu, plus the boundary's ∮ ½αu² − flux u.
+        For a steady problem, ∫ ½∇u·K∇u + ½ru² − fu, plus the boundary's ∮ ½αu² − flux u. It is
+        None with drift, data that depends on u, or an energy term of the problem's own.
+    notes
+        Sentences on the guarantees that are weaker in this run, and the warnings that it gave.
     """
 
     mesh: Mesh
@@ -59,7 +71,12 @@ class Solution:
     backend: str
     tol: float
     scheme: str
+    books: Books
+    records: Mapping[str, Floats] = field(default_factory=dict)  # more rows for each frame
+    relative_error_bound: float | None = None
+    mass: str = "consistent"
     estimate: Estimate | None = None
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         span = "steady" if self.steady else f"{len(self.times)} frames to t = {self.times[-1]:g}"
@@ -68,7 +85,7 @@ class Solution:
     @property
     def steady(self) -> bool:
         """Whether the problem had no time."""
-        return self.energy is not None
+        return self.books.steady
 
     @cached_property
     def contact(self) -> Mask:
@@ -83,28 +100,11 @@ class Solution:
 
     def summary(self) -> dict[str, Any]:
         """The run's main figures by name."""
-        return {
-            "cells": len(self.mesh.cells),
-            "vertices": len(self.mesh.vertices),
-            "h": self.mesh.h,
-            "steps": len(self.stats),
-            "final_time": None if self.steady else float(self.times[-1]),
-            "scheme": None if self.steady else self.scheme,
-            "backend": self.backend,
-            "tol": self.tol,
-            "iterations": int(self.stats.iterations.sum()),
-            "residual": float(self.stats.residuals.max(initial=0)),
-            "error_bound": self.error_bound,
-            "errors": self.accuracy and self.accuracy.to_dict(),
-            "energy": self.energy,
-            "contact_area": self.contact_area(),
-            "setup_seconds": float(self.stats.setup_times.sum()),
-            "solve_seconds": float(self.stats.solve_times.sum()),
-        }
+        return figures(self)
 
     def frame(self, t: float | None = None) -> int:
         """The number of the stored frame nearest to `t`."""
-        before, after, weight = self._bracket(_one_time(t))
+        before, after, weight = self._bracket(one_time(t))
         return int(after if weight > 0.5 else before)
 
     def evaluate(self, x: ArrayLike, y: ArrayLike, t: ArrayLike | None = None) -> Any:
@@ -113,65 +113,94 @@ class Solution:
         It is linear between frames, and on triangles that split each cell. So it is a mean of
         vertex values, and stays within an obstacle wherever that is linear.
         """
-        before, after, weight = self._bracket(t)
-        try:
-            arrays = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float), weight)
-        except (TypeError, ValueError) as error:
-            raise ProblemError(f"x, y and t must be numbers that broadcast: {error}") from error
-        shape = arrays[0].shape
-        shares, inside = self.interpolant.at(np.column_stack([a.ravel() for a in arrays[:2]]))
+        return interpolate(self.interpolant, self.values, x, y, self._bracket(t))
 
-        def at(frames: Indices) -> np.ndarray:
-            own = np.broadcast_to(frames, shape).ravel()[shares.row]
-            terms = shares.data * self.values[own, shares.col]
-            return np.bincount(shares.row, terms, len(inside)).reshape(shape)
+    def gradient(self, x: ArrayLike, y: ArrayLike, t: ArrayLike | None = None) -> Any:
+        """∇u, wherever `evaluate` gives u. The first axis holds ∂u/∂x and ∂u/∂y.
 
-        values = (1 - weight) * at(before) + weight * at(after)
-        return np.where(inside.reshape(shape), values, np.nan)[()]
+        It is that of a quadratic fitted to the vertices around the point's cell, within its region.
+        Where u has a kink, as between materials, it is the cell's own constant gradient.
+        """
+        return derivatives.gradient(self, x, y, self._bracket(t))
+
+    def rate(self, x: ArrayLike, y: ArrayLike, t: ArrayLike | None = None) -> Any:
+        """∂u/∂t, wherever `evaluate` gives u. At a frame, it is the time scheme's own."""
+        when = self._bracket(t)
+        if np.isnan(self.rates[when.before, 0]).any():
+            raise ProblemError(
+                f"the rate before this run was resumed is unknown: {NOT_IN_VERSION_1}"
+            )
+        return interpolate(self.interpolant, self.rates, x, y, when)
+
+    def flux(self, name: str | None = None, t: float | None = None) -> float:
+        """∫ K∇u·n over a named boundary, or the whole: positive into the domain, as `Neumann` is.
+
+        For a curve with a condition, it is what the curve puts into the domain on both sides.
+        """
+        if name is None:
+            return self.books.read("boundary_flux", t, "the flux")
+        names = list(dict.fromkeys([*self.mesh.boundaries, *self.books.names(FLUX)]))
+        if isinstance(name, str) and name in self.mesh.curves and name not in names:
+            raise ProblemError(
+                f"the curve {name!r} has no condition, so nothing enters there; "
+                "gradient(x, y) gives what flows across it"
+            )
+        _check_name("boundary", name, names, "flux() is that through the whole boundary")
+        return self.books.read(FLUX + name, t, f"the flux through {name!r}")
+
+    def integral(self, region: str | None = None, t: float | None = None) -> float:
+        """∫ u over a named region, or the whole domain."""
+        if region is None:
+            return self.books.read("integral", t, "the integral")
+        _check_name("region", region, list(self.mesh.regions), "integral() is that over the domain")
+        return self.books.read(INTEGRAL + region, t, f"the integral over {region!r}")
+
+    def contact_force(self, t: float | None = None) -> float:
+        """The integral of the multiplier: positive from the lower obstacle, negative from above."""
+        return self.books.read("contact_force", t, "the contact force")
+
+    def history(self) -> dict[str, Floats]:
+        """Columns by name, with a row for the start and for every step, kept or not.
+
+        They are ``time``, ``integral``, ``integral_REGION``, ``content`` (∫ c u), ``source``,
+        ``contact_force``, ``boundary_flux``, ``flux_NAME`` and ``contact_area``. The last is NaN
+        for the steps that were not kept.
+        """
+        times, areas = self.books.times, np.full(len(self.books.times), np.nan)
+        areas[np.searchsorted(times, self.times)] = [self.contact_area(t) for t in self.times]
+        columns = {"time": times, **self.books.columns, "contact_area": areas}
+        return {name: column.copy() for name, column in columns.items()}
+
+    def duals(self, t: float | None = None) -> tuple[Floats, ...]:
+        """The dual values of the problem's `constraints`, an array each, in the nearest frame."""
+        frame = self.frame(t)
+        names = [
+            name for n in range(len(self.records)) if (name := DUALS.format(n)) in self.records
+        ]
+        return tuple(self.records[name][frame] for name in names)
 
     def free_boundary(self, t: float | None = None) -> list[Floats]:
         """The edge of the contact set inside the domain, as (m, 2) polylines, the longest first.
 
         A closed polyline repeats its first point.
         """
-        pieces = self.interpolant.pieces
-        lines = [line for level in self.levels(t) for line in level_sets.zero_lines(pieces, level)]
-        return sorted(lines, key=level_sets.length, reverse=True)
+        return [line.copy() for line in self.contact_sets.outline(t).lines]
 
     def contact_area(self, t: float | None = None) -> float:
         """The area that `free_boundary` encloses."""
-        pieces = self.interpolant.pieces
-        # Where the obstacles coincide, the solution touches both.
-        nearest = np.min([np.full(len(pieces.nodes), np.inf), *self.levels(t)], axis=0)
-        return level_sets.negative_area(pieces, nearest)
+        return self.contact_sets.outline(t).area
 
     def levels(self, t: float | None = None) -> list[Floats]:
         """For each obstacle in contact, values on the split cells that are negative in contact."""
-        before, after, weight = self._bracket(_one_time(t))
-        frames = [(int(n), w) for n, w in ((before, 1 - weight), (after, weight)) if w > 0]
-        levels = []
-        for obstacle in (self.lower, self.upper):
-            gaps = [(np.abs(self.values[n] - obstacle[n]), w) for n, w in frames]
-            if len(gaps) == 2 and sum(self._has_front(gap) for gap, _ in gaps) == 1:
-                # A front that appears or vanishes has no two places to lie between.
-                start, end = self.times[[before, after]]
-                if ((self.stats.times > start) & (self.stats.times < end)).any():
-                    raise ProblemError(
-                        f"the frames at t = {start:g} and {end:g} do not tell where the free "
-                        f"boundary is at t = {t:g}: store a frame there with keep="
-                    )
-                gaps = [(gaps[int(weight > 0.5)][0], 1.0)]
-            if any((gap == 0).any() for gap, _ in gaps):
-                level = sum(w * self._fronts.level(gap) for gap, w in gaps)
-                levels.append(self.interpolant.extension @ level)
-        return levels
+        return self.contact_sets.levels(t)
 
     def plot(
         self, t: float | None = None, *, field: str = "solution", ax: "Axes | None" = None
     ) -> "Axes":
         """Draw the frame nearest to `t`, with its contact set and free boundary.
 
-        `field` is ``"solution"``, ``"gap"``, ``"multiplier"``, ``"contact"`` or ``"error"``.
+        `field` is ``"solution"``, ``"gap"``, ``"multiplier"``, ``"contact"``, ``"error"``,
+        ``"rate"``, or ``"estimate"`` for the map of where the estimated error comes from.
         """
         from vemqp.plots.solution import plot_solution
 
@@ -212,29 +241,25 @@ class Solution:
         return Interpolant(self.mesh)
 
     @cached_property
-    def _fronts(self) -> FrontFinder:
-        return FrontFinder(self.mesh, self.fixed)
+    def space(self) -> Space:
+        """The virtual elements on the mesh."""
+        return MASSES[self.mass](self.mesh)
 
-    def _has_front(self, gap: Floats) -> bool:
-        touching = gap[~self.fixed] == 0
-        return bool(touching.any() and not touching.all())
+    @cached_property
+    def rates(self) -> Floats:
+        """Frames × vertices: the values behind `rate`."""
+        return derivatives.rates(self)
 
-    def _bracket(self, t: ArrayLike | None) -> tuple[Any, Any, Any]:
-        """The frames on either side of each time, and the weight of the later one."""
-        times = self.times
-        try:
-            wanted = np.asarray(times[-1] if t is None else t, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise ProblemError(f"t must be a time, or None for the last, not {t!r}") from error
-        slack = np.inf if self.steady else 1e-9 * times[-1]
-        if not ((wanted >= -slack) & (wanted <= times[-1] + slack)).all():
-            raise ProblemError(f"t = {wanted} is outside the run, which covers 0 to {times[-1]:g}")
-        position = np.round(np.interp(wanted, times, np.arange(len(times))), 10)
-        before = position.astype(np.intp)
-        return before, np.minimum(before + 1, len(times) - 1), position - before
+    @cached_property
+    def contact_sets(self) -> ContactSets:
+        """What is behind `free_boundary` and `contact_area`."""
+        return ContactSets(self)
+
+    def _bracket(self, t: ArrayLike | None) -> Bracket:
+        return bracket(self.times, t, self.steady)
 
 
-def _one_time(t: float | None) -> float | None:
-    if np.ndim(t):  # type: ignore[arg-type]
-        raise ProblemError("t must be one time here; only evaluate takes several")
-    return t
+def _check_name(kind: str, name: Any, names: list[str], whole: str) -> None:
+    if not isinstance(name, str) or name not in names:
+        choice = f"it has {', '.join(map(repr, names))}" if names else "it names none"
+        raise ProblemError(f"the mesh has no {kind} {name!r}; {choice}, and {whole}")

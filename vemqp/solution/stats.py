@@ -33,6 +33,11 @@ class Stats:
         """The largest of each step's three residuals."""
         return np.max([self.feasibility, self.complementarity, self.stationarity], axis=0)
 
+    @property
+    def qps(self) -> Indices:
+        """The number of QPs that each step took."""
+        return np.nan_to_num(self.details.get("qps", np.ones(len(self))), nan=1).astype(np.intp)
+
     def __len__(self) -> int:
         return len(self.times)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from vemqp.arrays import Floats, Mask
+from vemqp.arrays import Floats, Indices, Mask
 from vemqp.mesh import Mesh
 from vemqp.mesh.geometry import cross
 from vemqp.mesh.triangulation import triangulate
@@ -33,6 +33,20 @@ class Interpolant:
 
     def at(self, points: Floats) -> tuple[sparse.coo_array, Mask]:
         """The matrix from vertex values to values at `points`, and which points are inside."""
+        point, triangle, shares = self._locate(points)
+        places = np.repeat(point, 3), self.pieces.triangles[triangle].ravel()
+        on_nodes = sparse.csr_array((shares.ravel(), places), (len(points), len(self.pieces.nodes)))
+        return (on_nodes @ self.extension).tocoo(), np.diff(on_nodes.indptr) > 0
+
+    def cells_at(self, points: Floats) -> Indices:
+        """The cell that holds each point, or -1."""
+        point, triangle, _ = self._locate(points)
+        cells = np.full(len(points), -1)
+        cells[point] = self.pieces.owner[triangle]
+        return cells
+
+    def _locate(self, points: Floats) -> tuple[Indices, Indices, Floats]:
+        """The points that are inside, their triangles, and their barycentric coordinates."""
         import shapely
 
         finite = np.flatnonzero(np.isfinite(points).all(axis=1))
@@ -47,10 +61,12 @@ class Interpolant:
         best = order[np.unique(point[order], return_index=True)[1]]
         best = best[depth[best] >= -self._slack]
         shares = np.maximum(shares[best], 0)
-        shares /= shares.sum(axis=1, keepdims=True)
-        places = np.repeat(point[best], 3), self.pieces.triangles[triangle[best]].ravel()
-        on_nodes = sparse.csr_array((shares.ravel(), places), (len(points), len(self.pieces.nodes)))
-        return (on_nodes @ self.extension).tocoo(), np.diff(on_nodes.indptr) > 0
+        return point[best], triangle[best], shares / shares.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Of the triangles."""
+        return self.pieces.areas
 
     @cached_property
     def _slack(self) -> float:

@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from vemqp.arrays import Floats
 from vemqp.plots.notebook import summary_table
 from vemqp.plots.page import asset, image, write_page
+from vemqp.plots.page.charts import LEFT, RIGHT, flux_chart, work_chart
 from vemqp.plots.page.thinning import Drawing, drawing_of
 from vemqp.plots.quantities import quantities, spread_frames
 from vemqp.solution import Solution
 from vemqp.tables import json_text
 
 _FRAME_BYTES = 6_000_000  # as text, which leaves the page under 10 MB
-_BYTES_PER_POINT, _MOST_FRAMES = 23, 251
-_CHART_LEFT, _CHART_RIGHT = 0.19, 0.97
+_BYTES_PER_POINT, _MOST_FRAMES = 28, 251
 
 
 def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
@@ -29,7 +28,7 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
     room = _FRAME_BYTES // (_BYTES_PER_POINT * len(drawing.points))
     frames = spread_frames(solution, min(room, _MOST_FRAMES))
     low, size = mesh.vertices.min(axis=0), np.ptp(mesh.vertices, axis=0)
-    chart = _work_chart(solution)
+    chart, fluxes = work_chart(solution), flux_chart(solution)
     first, last = chart.axes[0].get_xlim()
 
     def describe(frame: int) -> dict[str, Any]:
@@ -38,12 +37,15 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
         work = "The initial state."
         if step:
             residual, iterations = stats.residuals[step - 1], stats.iterations[step - 1]
-            work = f"Step {step}: residual {residual:.1e} after {iterations} iterations."
+            work = f"Step {step}: residual {residual:.1e} after {iterations} iterations"
+            work += f" on {stats.qps[step - 1]} QPs." if stats.qps[step - 1] > 1 else "."
         share = (step - first) / (last - first)
         return {
             "time": t,
             "work": work,
-            "cursor": 100 * (_CHART_LEFT + share * (_CHART_RIGHT - _CHART_LEFT)),
+            "area": solution.contact_area(t),
+            "dots": _packed(_dots(solution, frame, low, size), "float32"),
+            "cursor": 100 * (LEFT + share * (RIGHT - LEFT)),
             "fronts": [_packed((line - low) / size, "float32") for line in _fronts(solution, t)],
         }
 
@@ -68,6 +70,7 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
         extent=f"x runs from {low[0]:g} to {low[0] + size[0]:g}, "
         f"and y from {low[1]:g} to {low[1] + size[1]:g}.",
         chart=image(chart, "Residuals and iterations by step"),
+        fluxes=f"<h2>Fluxes</h2>{image(fluxes, 'Fluxes by time')}" if fluxes else "",
         summary=summary_table(solution),
         data=json_text(data, indent=None).replace("<", "\\u003c"),
         script=asset("viewer.js"),
@@ -82,19 +85,26 @@ def _fronts(solution: Solution, t: float, most_points: int = 800) -> list[np.nda
     return [np.vstack([line[:-1:stride], line[-1:]]) for line in lines]
 
 
+def _dots(solution: Solution, frame: int, low: Floats, size: Floats, most: int = 400) -> Floats:
+    """The vertices in contact with an obstacle on a line."""
+    points = solution.mesh.vertices[solution.contact_sets.on_lines(frame)]
+    return (points[:: 1 + len(points) // most] - low) / size
+
+
 def _fields(solution: Solution, drawing: Drawing, frames: list[int]) -> dict[str, Any]:
     fields, arrays = [], list[dict[str, str]]()
     for name, shown in quantities(solution).items():
         limits = (0, 1) if name == "contact" else shown.limits(frames)
         unit = max(map(abs, limits))  # single precision cannot hold every size of data
-        values = np.array([shown.at(frame)[drawing.shown] / unit for frame in frames])
+        places, own = (drawing.owner, frames[-1:]) if shown.by_cell else (drawing.shown, frames)
+        values = np.array([shown.at(frame)[places] / unit for frame in own])
         packed = _packed(values, "uint8" if name == "contact" else "float32")
         if packed not in arrays:  # over a zero obstacle, the gap is the solution
             arrays.append(packed)
         colours = [to_hex(colour) for colour in colormaps[shown.colours](np.linspace(0, 1, 129))]
         fields.append(
             {"name": name, "label": shown.label, "array": arrays.index(packed)}
-            | {"unit": unit, "limits": limits, "colours": colours}
+            | {"unit": unit, "limits": limits, "colours": colours, "byCell": shown.by_cell}
         )
     return {"fields": fields, "arrays": arrays}
 
@@ -102,20 +112,3 @@ def _fields(solution: Solution, drawing: Drawing, frames: list[int]) -> dict[str
 def _packed(values: np.ndarray, kind: str) -> dict[str, str]:
     stored = values.astype(np.dtype(kind).newbyteorder("<"))
     return {"type": kind, "base64": base64.b64encode(stored.tobytes()).decode()}
-
-
-def _work_chart(solution: Solution) -> Figure:
-    stats, figure = solution.stats, Figure(figsize=(4.4, 3.4))
-    above, below = figure.subplots(2, sharex=True)
-    figure.subplots_adjust(_CHART_LEFT, 0.13, _CHART_RIGHT, 0.97, hspace=0.12)
-    steps, marker = np.arange(1, len(stats) + 1), "." if len(stats) < 60 else ""
-    above.semilogy(steps, np.maximum(stats.residuals, 1e-16), marker=marker, linewidth=1)
-    above.axhline(solution.tol, color="k", linestyle="--", linewidth=1, label="tol")
-    above.set(ylabel="residual", ylim=(None, 10 * solution.tol))
-    above.legend(loc="upper left", fontsize="small", frameon=False, borderaxespad=0)
-    below.plot(steps, stats.iterations, marker=marker, linewidth=1)
-    below.set(xlabel="step", ylabel="iterations", xlim=(0, 1.02 * len(stats) + 0.5))
-    below.set_ylim(0, 1.1 * stats.iterations.max(initial=1))
-    for axis in (below.xaxis, below.yaxis):
-        axis.set_major_locator(MaxNLocator(5, integer=True))
-    return figure

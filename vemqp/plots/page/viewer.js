@@ -53,7 +53,8 @@ function draw() {
   context.lineWidth = 0.7;
   outlines.forEach((path, cell) => {
     const around = cornersOf(cell);
-    const mean = (field.unit * around.reduce((sum, point) => sum + valueAt(field, point), 0)) / around.length;
+    const total = field.byCell ? 0 : around.reduce((sum, point) => sum + valueAt(field, point), 0);
+    const mean = field.unit * (field.byCell ? arrays[field.array][cell] : total / around.length);
     const colour = field.colours[Math.round(Math.min(1, Math.max(0, (mean - low) / (high - low))) * top)];
     context.fillStyle = colour;
     // A stroke in the cell's own colour closes the hairline gaps between small cells.
@@ -69,6 +70,13 @@ function draw() {
     for (let i = 0; i < line.length; i += 2) context.lineTo(...pixel(line[i], line[i + 1]));
     context.stroke();
   }
+  const dots = decode(frame.dots);
+  context.fillStyle = context.strokeStyle;
+  for (let i = 0; i < dots.length; i += 2) {
+    context.beginPath();
+    context.arc(...pixel(dots[i], dots[i + 1]), MARGIN, 0, 2 * Math.PI);
+    context.fill();
+  }
   backdrop = context.getImageData(0, 0, canvas.width, canvas.height);
 
   const time = `t = ${format(frame.time, 4)}`;
@@ -76,6 +84,7 @@ function draw() {
   slider.setAttribute("aria-valuetext", time);
   canvas.setAttribute("aria-label", `${field.label} at ${time}. Arrow keys read values.`);
   byId("cursor").style.left = `${frame.cursor}%`;
+  byId("area").textContent = `The contact area is ${format(frame.area)}.`;
   byId("work").textContent = frame.work;
   byId("bar").style.background = `linear-gradient(to right, ${field.colours})`;
   const ticks = [0, 1, 2, 3, 4].map((k) => format(low + (k * (high - low)) / 4, 3));
@@ -104,7 +113,7 @@ function showProbe() {
     const digits = 4 + Math.max(0, Math.ceil(Math.log10(Math.abs(low) / size)));
     return format(low + size * points[2 * probed + axis], Math.min(digits, 16));
   });
-  const values = data.fields.map((shown) => {
+  const values = data.fields.filter((shown) => !shown.byCell).map((shown) => {
     const value = valueAt(shown, probed);
     return shown.name === "contact" ? (value ? "in contact" : "free") : `${shown.label} ${format(value * shown.unit)}`;
   });

@@ -1,0 +1,95 @@
+"""What the obstacle's force says about the place of the free boundary.
+
+Full contact would need a force g per unit area: the operator applied to the obstacle, less the
+source. The obstacle gives just that on the contact set C and none elsewhere, so the force at
+vertex i is ∫_C g φ_i. Where C ends inside the cells around a vertex, that falls short of ∫ g φ_i.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from vemqp.arrays import Floats, Indices, Mask, largest
+from vemqp.solution.level_sets import negative_moments
+from vemqp.solution.local_fits import Patches
+from vemqp.vem.interpolant import Interpolant
+
+_SHARPENINGS = 3
+
+
+class Forces(NamedTuple):
+    """At each vertex: an obstacle's force and g, both per unit area and positive when pushing."""
+
+    actual: Floats
+    full: Floats  # NaN where it is not known
+    areas: Floats
+
+    def inferred(self, inside: Mask, near: Indices, wide: Patches) -> "Forces":
+        """With g at the vertices `near` a front continued from those well `inside` the contact."""
+        weights = (self.areas * inside)[wide.column] * wide.falling()
+        total, values = wide.sum(weights), self.actual[wide.column]
+        mean = wide.sum(weights * values) / np.where(total > 0, total, np.nan)
+        plane, determined = wide.fit(weights, values)
+        full = np.full(len(inside), np.nan)
+        full[near] = np.where(determined, np.clip(plane[:, 0], mean / 4, 4 * mean), mean)
+        return self._replace(full=np.where(inside, self.actual, full))
+
+
+class Strip:
+    """The force that a contact set would put on the vertices `near` a front."""
+
+    def __init__(
+        self,
+        interpolant: Interpolant,
+        neighbours: sparse.csr_array,
+        near: Indices,
+        covered: Mask,
+        touching: Mask,
+        forces: Forces,
+    ) -> None:
+        self._near = near
+        cells, pieces = interpolant.mesh.cells, interpolant.pieces
+        close = np.bincount(cells.owner, np.isin(cells.indices, near)) > 0
+        close &= np.bincount(cells.owner, ~covered[cells.indices]) == 0
+        chosen = close[pieces.owner]
+        self._corners = interpolant.extension[pieces.triangles[chosen].ravel()]
+        areas = np.repeat(interpolant.areas[chosen], 3)
+        self._to_vertices = (self._corners.T @ sparse.diags_array(areas)).tocsr()[near]
+
+        known = np.isfinite(forces.full) & covered
+        unit = largest(forces.full[near][known[near]]) or 1
+        full, weights = np.where(known, forces.full / unit, 0), known * forces.areas
+        self._full = (weights * full)[near]
+        self._actual = (weights * forces.actual / unit)[near]
+        self._touching = touching[near]
+
+        # Each vertex has a mean of g. Sharpen those means into values, for a g that curves.
+        mean = neighbours @ (weights * full) / np.maximum(neighbours @ weights, 1e-300)
+        g, everywhere = np.where(known, full, mean), -np.ones(len(full))
+        sizes = np.maximum(self._integrals(everywhere, -everywhere), 1e-300)
+        for _ in range(_SHARPENINGS):
+            g[near] += known[near] * (full[near] - self._integrals(everywhere, g) / sizes)
+        self._g = np.maximum(g, 1e-6)
+        whole = np.maximum(self._integrals(everywhere, self._g), 1e-300)
+        self._scale = np.clip(self._full, 0, 2 * whole) / whole
+
+    def is_telling(self, pool: sparse.csr_array) -> Mask:
+        """Where g explains the force. It does not where it vanishes, and contact is by chance."""
+        most = pool @ (self._full * self._touching)
+        return (most > 0) & (pool @ self._actual < 2 * most)
+
+    def shifts(self, level: Floats, held: Floats, depths: Floats, pool: sparse.csr_array) -> Floats:
+        """A secant step for the pooled force. `held` is `level` within its limits."""
+        change = self._carried(level - depths / 2) - self._carried(level + depths / 2)
+        rate = pool @ (change / depths[self._near])
+        excess = pool @ (self._carried(held) - self._actual)
+        return np.divide(excess, rate, out=np.zeros_like(rate), where=rate > 0)
+
+    def _carried(self, level: Floats) -> Floats:
+        return self._scale * self._integrals(level, self._g)
+
+    def _integrals(self, level: Floats, density: Floats) -> Floats:
+        """∫ density φ_i over the part where `level` is negative."""
+        at_corners = ((self._corners @ values).reshape(-1, 3) for values in (level, density))
+        return self._to_vertices @ negative_moments(*at_corners).ravel()

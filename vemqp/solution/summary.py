@@ -1,0 +1,72 @@
+"""A run's main figures, and the sentences that the command and the page make of them."""
+
+from typing import TYPE_CHECKING, Any
+
+from vemqp.solution.books import FLUX
+
+if TYPE_CHECKING:
+    from vemqp.solution.solution import Solution
+
+_MEANINGLESS = 0.1  # of the solution
+
+
+def figures(solution: "Solution") -> dict[str, Any]:
+    """By name. The quantities are those of the last frame."""
+    mesh, stats, books, steady = solution.mesh, solution.stats, solution.books, solution.steady
+    return {
+        "cells": len(mesh.cells),
+        "vertices": len(mesh.vertices),
+        "h": mesh.h,
+        "steps": len(stats),
+        "start_time": None if steady else float(solution.times[0]),
+        "final_time": None if steady else float(solution.times[-1]),
+        "scheme": None if steady else solution.scheme,
+        "mass": solution.mass,
+        "backend": solution.backend,
+        "tol": solution.tol,
+        "qps": int(stats.qps.sum()),
+        "iterations": int(stats.iterations.sum()),
+        "residual": float(stats.residuals.max(initial=0)),
+        "error_bound": solution.error_bound,
+        "relative_error_bound": solution.relative_error_bound,
+        "estimate": None if solution.estimate is None else solution.estimate.to_dict(),
+        "errors": None if solution.accuracy is None else solution.accuracy.to_dict(),
+        "energy": solution.energy,
+        "integral": books.last("integral"),
+        "contact_area": solution.contact_area(),
+        "contact_force": books.last("contact_force"),
+        "boundary_flux": books.last("boundary_flux"),
+        "fluxes": {name: books.last(FLUX + name) for name in books.names(FLUX)},
+        "setup_seconds": float(stats.setup_times.sum()),
+        "solve_seconds": float(stats.solve_times.sum()),
+        "notes": list(solution.notes),
+    }
+
+
+def bound_in_words(solution: "Solution") -> str:
+    """The solver's error bound, relative to the solution."""
+    relative = solution.relative_error_bound
+    if solution.error_bound is None:
+        return "none is proved for this kind of run"
+    if relative is None:
+        return "a version 1 file does not tell its size relative to the solution"
+    if relative == float("inf"):
+        return "the solution is zero, so a relative bound would not mean anything"
+    if relative >= _MEANINGLESS:
+        return f"{relative:.1e} times the solution: too large to mean anything; see the residuals"
+    return f"{relative:.1e} relative to the solution, for the solver's error alone"
+
+
+def estimate_in_words(solution: "Solution", how: str) -> str:
+    """The error of the mesh and the steps, or else `how` to get it."""
+    if (estimate := solution.estimate) is None:
+        return f"the discretisation error is unknown; {how}"
+    return f"the discretisation error is {estimate.size}; {estimate.advice}"
+
+
+def qps_in_words(solution: "Solution") -> str | None:
+    """How many QPs a step took, unless each took one."""
+    qps = solution.stats.qps
+    if (qps == 1).all():
+        return None
+    return f"{qps[0]}" if len(qps) == 1 else f"{qps.mean():.1f} on average, at most {qps.max()}"
