@@ -1,6 +1,9 @@
 """Phrases that messages share."""
 
+import math
 from typing import Any, SupportsInt
+
+import numpy as np
 
 
 def coordinates(point: Any) -> str:
@@ -24,3 +27,12 @@ def counted(count: SupportsInt, one: str, many: str = "") -> str:
     ('1 cell', '1,200 vertices')
     """
     return f"{int(count):,} {one if count == 1 else many or one + 's'}"
+
+
+def roughly(point: Any, size: float, t: float | None = None) -> str:
+    """The `place` of something of this size, without digits that would mean nothing.
+
+    >>> roughly([0.123456, 12.3456], 0.05)
+    '(x, y) = (0.123, 12.346)'
+    """
+    return place(np.round(point, 1 - math.floor(math.log10(size))) + 0.0, t)

@@ -8,21 +8,24 @@ certificate of y is the inequality's own. The loop iterates y ← the QP's minim
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from vemqp.arrays import Floats, frozen, largest
 from vemqp.errors import SolverError
 from vemqp.problem.samples import NotAllowed
 from vemqp.qp import Backend, QPResult, QPSolver
 from vemqp.stepping.anchors import check_gripped, loose_pieces, resting_place
+from vemqp.stepping.equations import Equations
 from vemqp.stepping.loop.anderson import Anderson
 from vemqp.stepping.loop.hessian import Hessians
 from vemqp.stepping.loop.unsymmetric import solve_with_drift
 from vemqp.stepping.plain import Pending, PlainSteps
+from vemqp.stepping.resolution.peclet import Peclet
 from vemqp.stepping.system import System
 
 _MARGIN = 10  # each QP is solved this much better than the step, so that its error is not chased
 _MOST_QPS = 200
-_PATIENCE = 15  # QPs, before the drift is taken implicitly
+_STALLED = 40  # QPs without a new least change
 
 
 class LoopedSteps(PlainSteps):
@@ -60,33 +63,48 @@ class LoopedSteps(PlainSteps):
             )
 
     def solve(self, pending: Pending, solver: QPSolver, warm: bool) -> tuple[Pending, QPResult]:
-        tol, mixer, work, defect = solver.tol * _MARGIN, Anderson(), [], np.inf
-        for count in range(1, _MOST_QPS + 1):
+        tol, mixer, work, defects = solver.tol * _MARGIN, Anderson(), [], [np.inf]
+        patience = self._patience
+        while len(work) < _MOST_QPS and len(work) - np.argmin(defects) < _STALLED:
             solved, result = self._inner.solve(pending, solver, warm)
-            work.append(result)
             y, z = pending.start, result.z
             assert y is not None
-            following = mixer.after(y, z)
-            earlier, defect = defect, largest(z - y)
+            work.append(result)
+            defects.append(largest(z - y))
             size = max(largest(z), pending.qp.certifier.data_size(pending.qp))
-            if mixer.amplification * defect <= 30 * tol * size:
+            if not size < 1e100:
+                break
+            if mixer.amplification(y, z) * defects[-1] <= 30 * tol * size:
                 at_answer = self._moved(pending, z, pending.system)
                 at_answer, result = self._inner.recheck(at_answer, solved, result)
                 if result.certificate.residual <= tol:
                     self._check_unique(at_answer, result)
                     return at_answer, _summed(result, work)
-            if not size < 1e100:
-                break
-            if count >= _PATIENCE and (C := pending.equations.drift) is not None:
-                tau = pending.equations.tau or 1
-                following = solve_with_drift(solved.qp, tau * C[self._free][:, self._free], y)
-            # A new Hessian wipes the mixer's memory, so it is not sought while the loop flounders.
-            keep = defect > earlier and count & (count - 1)
-            system = pending.system
-            pending = self._moved(pending, pending.qp.clip(following), system if keep else None)
-            if pending.system is not system:
-                mixer = Anderson()
-        raise self._failure(count, defect / size)
+            if len(work) >= patience:
+                better = solve_with_drift(pending.qp, self._drift(pending), y, z, 1e-4 * tol * size)
+                mixer = Anderson() if better is None or len(work) == patience else mixer
+                z, patience = (z, np.inf) if better is None else (better, patience)
+
+            # A new Hessian wipes the mixer's memory, so few are sought while the loop flounders.
+            system, count = pending.system, len(work)
+            keep = defects[-1] > defects[-2] and count & (count - 1)
+            pending = self._moved(
+                pending, pending.qp.clip(mixer.after(y, z)), system if keep else None
+            )
+            mixer = mixer if pending.system is system else Anderson()
+        raise self._failure(pending.equations, len(work), defects[-1] / size)
+
+    @property
+    def _patience(self) -> float:
+        """The QPs after which the drift is taken implicitly, at the price of a factorisation."""
+        if self.discrete.drift is None or self.discrete.problem.has_terms:
+            return np.inf
+        return 6 if len(self._free) < 100_000 else 25
+
+    def _drift(self, pending: Pending) -> sparse.csr_array:
+        C, tau = pending.equations.drift, pending.equations.tau or 1
+        assert C is not None
+        return tau * C[self._free][:, self._free]
 
     def _stated(
         self,
@@ -146,14 +164,15 @@ class LoopedSteps(PlainSteps):
             load = pending.equations.load
             check_gripped(discrete.space.mesh, pieces, u, *discrete.obstacles.at(0.0), forces, load)
 
-    def _failure(self, count: int, defect: float) -> SolverError:
-        problem = self.discrete.problem
-        cure = (
-            "Give the problem a final_time, and let it settle in short steps; if it does not, it "
-            "has no stable steady state."
-            if problem.steady
-            else "Take shorter steps; if they fail at the same time, the solution blows up there."
-        )
+    def _failure(self, equations: Equations, count: int, defect: float) -> SolverError:
+        cure = "Take shorter steps; if they fail at the same time, the solution blows up there."
+        if equations.tau is None:
+            cure = (
+                "Give the problem a final_time, and let it settle in short steps; if it does not, "
+                "it has no stable steady state."
+            )
+            if self.discrete.drift and (coarse := Peclet(self.discrete, equations).worst()):
+                cure = f"It seems that {coarse}"
         return SolverError(
             f"the step's loop did not converge in {count} QPs: the last changed the solution by "
             f"{defect:.1e} of its size. {cure}",

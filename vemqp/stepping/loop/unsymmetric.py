@@ -4,28 +4,51 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, largest
 from vemqp.qp import BoxQP
 
-_MOST_ROUNDS = 50
+_MOST_FACTORISATIONS = 80
 
 
-def solve_with_drift(qp: BoxQP, C: sparse.csr_array, y: Floats) -> Floats:
-    """The z at which the gradient Qz − b + C(z − y) meets the bounds' conditions.
+def solve_with_drift(
+    qp: BoxQP, C: sparse.csr_array, y: Floats, z: Floats, small: float
+) -> Floats | None:
+    """The z with z = clip(z − g/d) to within `small`, for the gradient g = Qz − b + C(z − y).
 
-    It is the primal-dual active set method, which proves nothing here. The QPs that follow do.
+    It is Newton's method from `z`, with the corners of the clip rounded by a shrinking μ: an active
+    set method would cycle. It proves nothing; the QP that follows does. None is a failure.
     """
-    J, b, z = (qp.hessian + C).tocsr(), qp.linear + C @ y, y
-    scale, earlier = qp.hessian.diagonal(), None
-    for _ in range(_MOST_ROUNDS):
-        pushed = z - (J @ z - b) / scale
-        side = (pushed >= qp.upper).astype(int) - (pushed <= qp.lower)
-        if earlier is not None and np.array_equal(side, earlier):
-            break
-        earlier, free = side, (side == 0) & (qp.lower < qp.upper)
-        z = np.where(free, 0.0, qp.clip(pushed))
+    J = (qp.hessian + C).tocsr()
+    scale, identity = 1 / abs(J).sum(axis=1), sparse.eye_array(qp.size)
+    push, offset = identity - sparse.diags_array(scale) @ J, scale * (qp.linear + C @ y)
+
+    def defect(z: Floats, mu: float) -> Floats:
+        w = push @ z + offset
+        return z - qp.clip(w) - _rounding(w - qp.lower, mu) + _rounding(w - qp.upper, mu)
+
+    mu = 0.1 * largest(z - qp.clip(push @ z + offset))
+    for _ in range(_MOST_FACTORISATIONS):
+        w = push @ z + offset
+        if largest(z - qp.clip(w)) <= small:
+            return z
+        while largest(H := defect(z, mu)) <= mu and mu > 1e-3 * small:
+            mu /= 10
+        below, above = (np.sin(np.arctan2(w - bound, 2 * mu)) for bound in (qp.lower, qp.upper))
         try:
-            z[free] = splu(J[free][:, free].tocsc()).solve((b - J @ z)[free])
+            step = splu((identity - sparse.diags_array((below - above) / 2) @ push).tocsc()).solve(
+                H
+            )
         except RuntimeError:  # singular
-            return y
-    return z if np.isfinite(z).all() else y
+            break
+        trials = (z - step / 2**k for k in range(25))
+        norm = np.linalg.norm(H / mu)
+        better = next((v for v in trials if np.linalg.norm(defect(v, mu) / mu) < norm), None)
+        if better is None:
+            break
+        z = better
+    return z if largest(z - qp.clip(push @ z + offset)) <= 1e3 * small else None
+
+
+def _rounding(s: Floats, mu: float) -> Floats:
+    """(s + √(s² + 4μ²))/2, less the max(s, 0) that it smooths."""
+    return 2 * mu * (mu / (np.hypot(s, 2 * mu) + np.abs(s)))

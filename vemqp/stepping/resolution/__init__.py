@@ -7,7 +7,7 @@ from vemqp.errors import ResolutionWarning, warn
 from vemqp.stepping.discretisation import Discretisation
 from vemqp.stepping.resolution.extremes import Extremes
 from vemqp.stepping.resolution.narrow import narrow_source
-from vemqp.stepping.resolution.peclet import Wiggles
+from vemqp.stepping.resolution.peclet import Peclet
 from vemqp.stepping.step import Step
 from vemqp.stepping.times import TimeGrid
 from vemqp.vem.lumped import LumpedSpace
@@ -22,7 +22,7 @@ class Watch:
         self._notes = notes
         self._checks: list[Callable[[Step], str | None]] = []
         if discrete.drift:
-            self._checks.append(Wiggles(discrete))
+            self._checks.append(lambda step: Peclet(discrete, step.equations).wiggles(step.values))
         if not (discrete.problem.steady or isinstance(discrete.space, LumpedSpace)):
             self._checks.append(Extremes(discrete, grid.steps))
         self._warn(narrow_source(discrete, grid.spread(3), u))

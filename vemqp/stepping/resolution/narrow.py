@@ -9,7 +9,7 @@ from vemqp.mesh.triangulation import triangulate
 from vemqp.stepping.discretisation import Discretisation
 from vemqp.stepping.sites import InCells
 from vemqp.vem import Space
-from vemqp.wording import place
+from vemqp.wording import roughly
 
 _PROBES = 12_000  # over the domain, at least
 _PROBES_IF_BLANK = 400_000
@@ -88,9 +88,11 @@ def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> str
         return None
     own = np.flatnonzero(cells == np.abs(by_cell).argmax())
     peak = triangles[own[np.abs(amounts[own] / _areas(triangles[own])).argmax()]].mean(axis=0)
+    where = roughly(
+        peak, mesh.diameters[cells[own[0]]], t if density.field.varies_in_time else None
+    )
     return (
-        f"the source is too narrow for the mesh near "
-        f"{place(peak, t if density.field.varies_in_time else None)}: its integral is about "
+        f"the source is too narrow for the mesh near {where}: its integral is about "
         f"{seen @ weights + by_cell.sum():.3g}, but the mesh sees {seen @ weights:.3g}. Use "
         "smaller cells there, or point_sources={(x, y): strength}."
     )
