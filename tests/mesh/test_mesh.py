@@ -88,3 +88,14 @@ def test_triangles_tile_a_cell_that_is_not_star_shaped():
     assert pieces.areas.min() > 0
     assert pieces.areas.sum() == pytest.approx(7)
     assert set(pieces.triangles.ravel()) == set(range(len(U_SHAPE)))
+
+
+def test_masked_entries_are_refused_like_nan():
+    points, cells = np.array([(0.0, 0), (1, 0), (0, 1)]), np.array([[0, 1, 2]])
+    for hide in (lambda a: np.ma.masked_equal(a, 1), lambda a: list(np.ma.masked_equal(a, 1))):
+        for arguments in ((hide(points), cells), (points, hide(cells))):
+            with pytest.raises(MeshError, match="masked"):
+                Mesh(*arguments)
+    assert Mesh(np.ma.array(points), np.ma.array(cells)).areas == [0.5]
+    with pytest.raises(MeshError, match="density must be positive and finite"):
+        meshes.voronoi(9, density=lambda x, y: np.ma.masked_less(1 + x, 1.5))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from vemqp.arrays import Indices, Mask, frozen
+from vemqp.arrays import Indices, Mask, frozen, unmasked
 from vemqp.errors import MeshError
 from vemqp.mesh.defect import Defect
 
@@ -53,11 +53,12 @@ class Cells(Sequence[Indices]):
             return cells
         try:
             if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.dtype != object:
-                flat, sizes = cells.ravel(), np.full(len(cells), cells.shape[1])
+                flat = np.asarray(unmasked(cells)).ravel()
+                sizes = np.full(len(cells), cells.shape[1])
             else:
                 cells = list(cells)
                 sizes = np.fromiter(map(len, cells), dtype=np.intp)
-                flat = np.array(list(chain.from_iterable(cells)))
+                flat = np.array(unmasked(list(chain.from_iterable(cells))))
         except (TypeError, ValueError) as error:
             raise MeshError("cells must hold one list of vertex indices per cell") from error
         if flat.ndim != 1 or flat.dtype.kind not in "iuf":
@@ -66,7 +67,8 @@ class Cells(Sequence[Indices]):
         if not whole.all():
             corner = int(np.argmin(whole))
             cell = np.searchsorted(np.cumsum(sizes), corner, side="right")
-            raise Defect(f"cell {{}} has {flat[corner]}, which is not a vertex index", int(cell))
+            entry = "nan or a masked entry" if np.isnan(flat[corner]) else flat[corner]
+            raise Defect(f"cell {{}} has {entry}, which is not a vertex index", int(cell))
         return cls(flat, sizes)
 
     @classmethod

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vemqp.arrays import Floats, Mask
+from vemqp.arrays import Floats, Mask, unmasked
 from vemqp.errors import MeshError
 from vemqp.mesh.cells import Cells
 from vemqp.mesh.defect import Defect
@@ -20,7 +20,7 @@ def checked_vertices(vertices: ArrayLike) -> Floats:
     try:
         if np.iscomplexobj(vertices):
             raise TypeError("complex coordinates")
-        points = np.array(vertices, dtype=float, order="C")
+        points = np.array(unmasked(vertices), dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise MeshError("vertices must be an (n, 2) array of real numbers") from error
     if points.ndim != 2 or points.shape[1] != 2:
@@ -28,7 +28,7 @@ def checked_vertices(vertices: ArrayLike) -> Floats:
     usable = np.abs(points) <= _LARGEST
     if not usable.all():
         vertex = usable.all(axis=1).argmin()
-        fault = "too large" if np.isfinite(points[vertex]).all() else "not finite"
+        fault = "too large" if np.isfinite(points[vertex]).all() else "not finite, or is masked"
         raise MeshError(f"vertex {vertex} is {fault}: {points[vertex].tolist()}")
     return points
 

@@ -72,6 +72,11 @@ class Draft:
             keys = np.concatenate([keys, edge_keys(pieces, count)])
         return among[np.isin(edge_keys(among, count), keys)]
 
+    def vertices_from(self, given_vertices: Indices) -> Indices:
+        """The vertices that remain of those numbered as they were given."""
+        vertices = np.unique(self._vertex_now[given_vertices])
+        return vertices[vertices >= 0]
+
     def cells_from(self, given_cells: Indices) -> Indices:
         """The cells that remain of those numbered as they were given."""
         return np.flatnonzero(np.isin(self._cell_given, given_cells))

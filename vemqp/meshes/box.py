@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, unmasked
 from vemqp.errors import MeshError
 from vemqp.mesh import Mesh
 
@@ -17,7 +17,7 @@ def box_corners(box: Box) -> tuple[Floats, Floats]:
     """The lower left and upper right corners of ``(xmin, xmax, ymin, ymax)``."""
     message = f"box must be (xmin, xmax, ymin, ymax) with xmin < xmax and ymin < ymax, not {box!r}"
     try:
-        low, high = np.array(box, dtype=float).reshape(2, 2).T
+        low, high = np.array(unmasked(box), dtype=float).reshape(2, 2).T
     except (TypeError, ValueError) as error:
         raise MeshError(message) from error
     if not (np.isfinite([low, high]).all() and (low < high).all()):

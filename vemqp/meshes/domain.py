@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from vemqp.arrays import Floats, Indices
+from vemqp.arrays import Floats, Indices, unmasked
 from vemqp.errors import MeshError
 
 Density = Callable[[Floats, Floats], ArrayLike]
@@ -49,7 +49,7 @@ class Domain:
         if self._density is None or not len(points):
             return np.ones(len(points))
         try:
-            values = np.asarray(self._density(*points.T.copy()), dtype=float)
+            values = np.asarray(unmasked(self._density(*points.T.copy())), dtype=float)
             values = np.broadcast_to(values, len(points))
         except (TypeError, ValueError) as error:
             raise MeshError(
