@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 
 from vemqp.errors import MeshError
 
@@ -25,18 +27,40 @@ def wide_encoding(data: bytes) -> str | None:
     return "utf-16-be" if re.match(rb"(\0[^\0]){3}", data) else None
 
 
-def decoded(data: bytes) -> str:
-    """`data` as a string. Text that is not Unicode is taken as Windows-1252.
+def decoded(data: bytes, declared: str | None = None) -> str:
+    """`data` as a string. Text that is neither Unicode nor as `declared` is taken as Windows-1252.
 
     That guess can only affect comments and names, since numbers and keywords are ASCII.
     """
-    encoding = wide_encoding(data)
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
+    if encoding := wide_encoding(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
             raise MeshError(f"its {encoding.upper()} text is truncated or damaged") from None
-        return data.decode("cp1252", errors="replace")
+    # Editors save as UTF-8 and leave the declaration as it was.
+    for encoding in ("utf-8", declared):
+        with suppress(ValueError, LookupError):
+            if encoding and "<".encode(encoding) == b"<":
+                return data.decode(encoding)
+    return data.decode("cp1252", errors="replace")
+
+
+def guessed_names(data: bytes, names: Iterable[str]) -> str | None:
+    """A note on those of `names`, read from `data`, whose spelling rests on a guess."""
+    doubtful = [
+        name
+        for name in names
+        if name.encode(errors="replace") not in data and _in_windows_1252(name).search(data)
+    ]
+    if not doubtful:
+        return None
+    listed = ", ".join(map(repr, dict.fromkeys(doubtful)))
+    return f"Read {listed} as Windows-1252; if that is misspelt, save the file as UTF-8."
+
+
+def _in_windows_1252(name: str) -> re.Pattern[bytes]:
+    pieces = (piece.encode("cp1252", "xmlcharrefreplace") for piece in name.split("\ufffd"))
+    return re.compile(rb"[\x80-\xff]".join(map(re.escape, pieces)))
 
 
 def plain(data: bytes) -> bytes:

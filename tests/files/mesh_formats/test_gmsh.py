@@ -22,7 +22,10 @@ def test_physical_curves_become_boundaries(version, fixtures):
         "roof #2": [[0.5, 2.5], [1.5, 2.5]],
         "7": [[0, 1]],
     }
-    assert mesh.repairs == ("Left out the curve '8', which is not on the boundary.",)
+    assert mesh.vertices[mesh.curves["8"]].mean(axis=1).tolist() == [[1, 2]]
+    areas = {name: mesh.areas[cells].sum() for name, cells in mesh.regions.items()}
+    assert areas == {"wall": 4} | ({} if version == "4.1" else {"all": 5})
+    assert mesh.repairs == ()
 
 
 @pytest.mark.parametrize("binary", [False, True])

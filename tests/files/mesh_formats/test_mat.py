@@ -91,3 +91,42 @@ def test_a_written_file_is_what_mvem_expects(tmp_path):
     assert np.array_equal(variables["node"], POINTS)
     assert variables["elem"].shape == (3, 1)
     assert variables["elem"][1, 0].tolist() == [[5, 4, 6]]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_p_and_t(seed, tmp_path, sizes, assert_same):
+    path, grid = tmp_path / "a.mat", meshes.triangles(seed + 1)
+    labels = np.random.default_rng(seed).integers(1, 4, len(grid.cells))
+    t, top = np.array(grid.cells) + 1.0, grid.boundaries["top"] + 1.0
+    e = np.c_[top, np.tile([0, 1, 3, 1, 0], (len(top), 1))]
+    savemat(path, {"p": grid.vertices.T, "e": e.T, "t": np.c_[t, labels].T})
+    mesh = read_mesh(path)
+    assert_same(mesh, grid)
+    assert all((labels[cells] == int(name)).all() for name, cells in mesh.regions.items())
+    assert (sum(sizes(mesh)[0].values()), sizes(mesh)[1]) == (pytest.approx(1), {"3": 1})
+    savemat(path, {"tr": {"Points": grid.vertices, "ConnectivityList": t}, "k": 3})
+    assert_same(read_mesh(path), grid)
+    assert read_mesh(path).repairs[-1] == "Left out the variable 'k'."
+    for plain in (grid, meshes.squares(seed + 1)):
+        savemat(path, {"p": plain.vertices, "t": np.array(plain.cells) + 1})
+        assert_same(read_mesh(path), plain)
+        assert not read_mesh(path).regions
+
+
+@pytest.mark.parametrize("shift", [0, 1])  # a middle node follows its edge's start, or faces it
+@pytest.mark.parametrize("family", [meshes.triangles, meshes.distorted_squares])
+def test_cells_of_second_order(family, shift, tmp_path, assert_same):
+    grid = family(3)
+    corners = np.array(grid.cells)
+    ends = np.sort(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2))
+    edges, middles = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
+    nodes = np.r_[grid.vertices, grid.vertices[edges].mean(axis=1) + 0.01]
+    middles = np.roll(middles.reshape(corners.shape), -shift, axis=1) + len(grid.vertices)
+    table = np.c_[corners, middles] + 1
+    layouts = [{"Nodes": nodes.T, "Elements": table.T}]
+    if family is meshes.triangles:
+        layouts.append({"p": nodes.T, "t": np.c_[table, np.ones(len(table))].T})
+    for variables in layouts:
+        savemat(tmp_path / "a.mat", variables)
+        assert_same(mesh := read_mesh(tmp_path / "a.mat"), grid)
+        assert "by the corners" in mesh.repairs[0]

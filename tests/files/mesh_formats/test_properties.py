@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vemqp import Mesh, MeshError, meshes, read_mesh, write_mesh
+from vemqp.mesh.topology import interior_edges
 
 FIXTURES = Path(__file__).parent / "fixtures"
 WRITTEN = ["a.mat", "a.off", "a.vtu"]
@@ -17,7 +18,7 @@ def bytes_of(name):
     if name not in WRITTEN:
         return (FIXTURES / name).read_bytes()
     with tempfile.TemporaryDirectory() as folder:
-        write_mesh(meshes.voronoi(3), Path(folder, name))
+        write_mesh(meshes.voronoi(3).with_regions({"a": [1]}), Path(folder, name))
         return Path(folder, name).read_bytes()
 
 
@@ -32,13 +33,17 @@ def bytes_of(name):
 def test_write_then_read_is_the_identity(name, count, seed, scale, shift, label, assert_same):
     mesh = meshes.voronoi(count, box=scale * (shift + np.array([0, 1, 0, 2])), seed=seed)
     mesh = mesh.with_boundaries({label: mesh.boundary_edges[::2]})
+    mesh = mesh.with_regions({label: np.arange(0, count, 2), "the first": np.arange(count)[:3]})
+    if len(inner := interior_edges(mesh.cells, len(mesh.vertices))):
+        mesh = mesh.with_curves({label: inner[::3]})
     with tempfile.TemporaryDirectory() as folder:
         write_mesh(mesh, Path(folder, name))
         read = read_mesh(Path(folder, name))
     assert_same(read, mesh)
-    if name != "a.off":
-        assert list(read.boundaries) == list(mesh.boundaries)
-        assert all(map(np.array_equal, read.boundaries.values(), mesh.boundaries.values()))
+    for kind in ("boundaries", "curves", "regions") if name != "a.off" else ():
+        found, given = getattr(read, kind), getattr(mesh, kind)
+        assert list(found) == list(given)
+        assert all(map(np.array_equal, found.values(), given.values()))
 
 
 def test_an_unknown_suffix_writes_nothing(tmp_path):

@@ -1,6 +1,7 @@
 import re
 import tracemalloc
 
+import numpy as np
 import pytest
 
 from vemqp import Mesh, MeshError, read_mesh
@@ -148,7 +149,7 @@ def test_an_impossible_count_is_refused_without_allocating_it(name, old, new, ed
 @pytest.mark.parametrize(
     ("name", "data", "message"),
     [
-        ("a.stl", b"solid", "unknown mesh format '.stl'"),
+        ("a.dxf", b"solid", "unknown mesh format '.dxf'"),
         ("a.off", b" \n", "empty"),
         ("a.obj", b"v 0 0 0\n", "no cells"),
         ("a.vtu", b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
@@ -160,3 +161,37 @@ def test_files_that_hold_no_mesh(name, data, message, tmp_path):
         (tmp_path / name).write_bytes(data)
     with pytest.raises(MeshError, match=message):
         read_mesh(tmp_path / name)
+
+
+@pytest.mark.parametrize(("axis", "note"), [(0, r"x = 7.*\(y, z\)"), (1, r"y = 7.*\(x, z\)")])
+def test_any_coordinate_plane(axis, note, tmp_path, assert_same):
+    def saved(points):
+        rows = [["v", *point] for point in points] + [["f", *cell + 1] for cell in HOUSE.cells]
+        (path := tmp_path / "a.obj").write_text("\n".join(" ".join(map(str, r)) for r in rows))
+        return path
+
+    mesh = read_mesh(saved(np.insert(HOUSE.vertices, axis, 7, axis=1)))
+    assert_same(mesh, HOUSE)
+    assert re.search(note, mesh.repairs[1])
+    with pytest.raises(MeshError, match="lies in a tilted plane"):
+        read_mesh(saved(np.insert(HOUSE.vertices, axis, HOUSE.vertices[:, 0], axis=1)))
+
+
+def test_groups_and_materials_of_obj_are_regions(tmp_path):
+    (path := tmp_path / "a.obj").write_text(
+        "v 0 0\nv 1 0\nv 1 1\nv 0 1\ng low all\nusemtl red brick\nf 1 2 3\ng all\nf 1 3 4\n"
+    )
+    regions = {name: cells.tolist() for name, cells in read_mesh(path).regions.items()}
+    assert regions == {"low": [0], "all": [0, 1], "red brick": [0, 1]}
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Tromsø", "cp1252"), ("請求表", "cp932"), ("Норильск", "cp1251")]
+)
+def test_a_name_in_a_legacy_code_page_is_noted(name, encoding, fixtures, tmp_path):
+    text, path = (fixtures / "shed-2.2.msh").read_text().replace("wall", name), tmp_path / "a.msh"
+    path.write_bytes(text.encode(encoding))
+    assert "as Windows-1252" in read_mesh(path).repairs[0]
+    for unicode in ("utf-8", "utf-16"):
+        path.write_bytes(text.encode(unicode))
+        assert (next(iter((mesh := read_mesh(path)).regions)), mesh.repairs) == (name, ())

@@ -53,7 +53,7 @@ def test_legacy_files(kind, version, encoding, tmp_path, assert_same):
 
 
 @pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended", "Appended raw"])
-@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZMA"])
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZ4", "LZMA"])
 @pytest.mark.parametrize(("header", "order"), [(32, "Little"), (64, "Little"), (64, "Big")])
 def test_xml_files(mode, compressor, header, order, tmp_path, assert_same):
     writer = vtkXMLUnstructuredGridWriter()
@@ -64,13 +64,6 @@ def test_xml_files(mode, compressor, header, order, tmp_path, assert_same):
     writer.SetHeaderType(header)
     writer.SetBlockSize(320)
     assert_same(read_mesh(save(writer, dataset(), tmp_path / "a.vtu")), MESH)
-
-
-def test_lz4_is_refused_with_the_remedy(tmp_path):
-    writer = vtkXMLUnstructuredGridWriter()
-    writer.SetCompressorTypeToLZ4()
-    with pytest.raises(MeshError, match="save the file with ZLib"):
-        read_mesh(save(writer, dataset(), tmp_path / "a.vtu"))
 
 
 def test_pixels_and_lines(tmp_path):

@@ -63,6 +63,20 @@ class Binary:
         self.position = found.end()
         return found[1].decode().lower()
 
+    def seek_line(self, pattern: re.Pattern[bytes]) -> re.Match[bytes] | None:
+        """Move past the next line that matches `pattern`."""
+        if found := pattern.search(self.data, self.position):
+            self.position = min(found.end() + 1, len(self.data))
+        return found
+
+    def peek(self, count: int) -> str:
+        """The next `count` characters."""
+        return self.data[self.position : self.position + count].decode("latin-1")
+
+    def skip(self, size: int) -> None:
+        """Pass over `size` bytes, or as many as remain."""
+        self.position = min(self.position + size, len(self.data))
+
     def end_of_numbers(self, what: str) -> None:
         """The block ends here, as it would not after too small a count."""
         if not re.match(rb"\r?\n|[A-Z$]{4}|\Z", self.data[self.position : self.position + 4]):

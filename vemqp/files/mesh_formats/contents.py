@@ -19,7 +19,19 @@ class Contents:
     cell_lines: Indices | None = None  # in a text format, the line of each cell
     cell_numbers: Indices | None = None  # what the file calls each cell, if it lists other things
     curves: dict[str, Indices] = field(default_factory=dict)  # named (m, 2) edges, 0-based
+    regions: dict[str, Indices] = field(default_factory=dict)  # named cells, 0-based
+    vertex_sets: dict[str, Indices] = field(default_factory=dict)  # 0-based; they may trace curves
     repairs: list[str] = field(default_factory=list)
+    left_out: dict[str, dict[str, None]] = field(default_factory=dict)  # names in order, by kind
+
+    def add_curve(self, name: str, edges: Indices) -> None:
+        """Add edges to the curve of this name."""
+        self.curves[name] = np.concatenate([self.curves.get(name, edges[:0]), edges])
+
+    def leave_out(self, kind: str, *names: str) -> None:
+        """Record named things that a mesh cannot hold. `kind` is a noun whose plural takes an s."""
+        for name in names:
+            self.left_out.setdefault(kind, {})[name] = None
 
 
 class LineError(MeshError):

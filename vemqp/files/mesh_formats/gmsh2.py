@@ -6,7 +6,8 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices
 from vemqp.files.mesh_formats.binary import Binary
-from vemqp.files.mesh_formats.gmsh_elements import Block, node_count
+from vemqp.files.mesh_formats.gmsh_elements import SHAPES, Block, node_count
+from vemqp.files.mesh_formats.labels import grouped
 from vemqp.files.mesh_formats.records import record_starts
 from vemqp.files.mesh_formats.text import Text
 from vemqp.mesh.cells import runs
@@ -33,36 +34,23 @@ def nodes(cursor: Text | Binary) -> tuple[Indices, Floats]:
 
 
 def elements(cursor: Text | Binary) -> list[Block]:
-    """The elements, each once."""
+    """The elements. This version repeats one for each physical group that it is in."""
     count = count_line(cursor, "elements")
     if isinstance(cursor, Text):
         stream, types, tag_counts, starts, positions = _text_elements(cursor, count)
     else:
         stream, types, tag_counts, starts = _binary_elements(cursor, count)
-        positions = starts
+        positions = cursor.position + starts
     blocks = []
     for element_type in np.unique(types).tolist():
         chosen = np.flatnonzero(types == element_type)
         size = node_count(element_type)
         corners = stream[(starts + tag_counts)[chosen, None] + np.arange(size)]
         groups = np.where(tag_counts[chosen] > 0, np.abs(stream[starts[chosen]]), 0)
-        if size == 2:
-            for group in np.unique(groups).tolist():
-                members = groups == group
-                blocks.append(Block(corners[members], group, positions[chosen[members]]))
-        elif size > 2:
-            once = _first_copies(corners, groups)
-            blocks.append(Block(corners[once], 0, positions[chosen[once]]))
+        for group, members in grouped(groups).items():
+            own = [group] if group else []
+            blocks.append(Block(element_type, corners[members], own, positions[chosen[members]]))
     return blocks
-
-
-def _first_copies(corners: Indices, groups: Indices) -> Indices:
-    """This version repeats an element for each physical group that it is in."""
-    if len(np.unique(groups)) == 1:
-        return np.arange(len(groups))
-    order = np.lexsort(corners.T)
-    copies = (np.diff(corners[order], axis=0) == 0).all(axis=1) & (np.diff(groups[order]) != 0)
-    return np.sort(order[np.append(True, ~copies)])
 
 
 def _text_elements(text: Text, count: int) -> tuple[Indices, Indices, Indices, Indices, Indices]:
@@ -81,12 +69,13 @@ def _text_elements(text: Text, count: int) -> tuple[Indices, Indices, Indices, I
 
 def _binary_elements(cursor: Binary, count: int) -> tuple[Indices, Indices, Indices, Indices]:
     """Runs ``type length tag-count``, each followed by rows ``number tags... nodes...``."""
-    end = cursor.data.rfind(b"$EndElements")
+    end = cursor.data.find(b"$EndElements", cursor.position)
     if end < cursor.position + 12:
         raise cursor.error("the file is truncated, or has no elements")
     stream = cursor.integers((end - cursor.position) // 4, "the elements", "i4")
     # Gmsh starts a run for every element, so the runs too are found in bulk.
-    sizes = np.select([stream[:-2] == 15, stream[:-2] <= 3], [1, stream[:-2] + 1], len(stream))
+    by_type = np.array([SHAPES.get(n, (0, len(stream)))[1] for n in range(max(SHAPES) + 2)])
+    sizes = by_type.take(stream[:-2], mode="clip")
     heads = record_starts(3 + stream[1:-1] * (1 + stream[2:] + sizes))
     types, lengths, tag_counts = stream[heads], stream[heads + 1], stream[heads + 2]
     widths = 1 + tag_counts + _node_counts(types)

@@ -4,22 +4,24 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices
 from vemqp.files.mesh_formats.binary import Binary
-from vemqp.files.mesh_formats.gmsh_elements import LINE, Block, node_count
+from vemqp.files.mesh_formats.gmsh_elements import Block, Group, node_count
 from vemqp.files.mesh_formats.text import Text
 
+Entities = dict[Group, list[int] | None]  # the physical groups of each; None for a ghost
 
-def curve_groups(cursor: Text | Binary, size: str, *, partitioned: bool) -> dict[int, list[int]]:
-    """The physical groups of each curve in a section of entities."""
+
+def entities(cursor: Text | Binary, size: str, *, partitioned: bool) -> Entities:
+    """The points, curves and surfaces in a section of entities."""
     what = "the entities"
 
     def counted_list() -> list[int]:
         return cursor.integers(int(cursor.integers(1, what, size)[0]), what, "i4").tolist()
 
+    found: Entities = {}
     if partitioned:
-        ghosts = int(cursor.integers(2, what, size)[1])
-        cursor.integers(2 * ghosts, what, "i4")
-    groups = {}
-    for dimension, count in enumerate(cursor.integers(4, what, size)[:2]):
+        count = int(cursor.integers(2, what, size)[1])
+        found = {(2, tag): None for tag in cursor.integers(2 * count, what, "i4")[::2].tolist()}
+    for dimension, count in enumerate(cursor.integers(4, what, size)[:3]):
         for _ in range(count):
             tag, parent_dimension = int(cursor.integers(1, what, "i4")[0]), dimension
             if partitioned:
@@ -27,11 +29,12 @@ def curve_groups(cursor: Text | Binary, size: str, *, partitioned: bool) -> dict
                 counted_list()
             cursor.floats(6 if dimension else 3, what, "f8")
             own = counted_list()
-            if dimension == 1:
+            if dimension:
                 counted_list()
-                # A curve between two partitions has the groups of the surface that it cuts.
-                groups[tag] = [abs(group) for group in own if parent_dimension == 1]
-    return groups
+            # A curve between two partitions has the groups of the surface that it cuts.
+            groups = [abs(group) for group in own if parent_dimension == dimension]
+            found.setdefault((dimension, tag), groups)
+    return found
 
 
 def nodes(cursor: Text | Binary, size: str) -> tuple[Indices, Floats]:
@@ -51,21 +54,21 @@ def nodes(cursor: Text | Binary, size: str) -> tuple[Indices, Floats]:
     return np.concatenate(tags), np.concatenate(points)
 
 
-def elements(cursor: Text | Binary, size: str, groups: dict[int, list[int]]) -> list[Block]:
-    """The elements, with a block of lines repeated for each of its physical groups."""
+def elements(cursor: Text | Binary, size: str, groups: Entities) -> list[Block]:
+    """The elements, but for the ghosts that belong to another partition."""
     what = "the elements"
     block_count, total = cursor.integers(4, what, size)[:2].tolist()
     blocks, found = [], 0
     for _ in range(block_count):
-        _, entity, element_type = cursor.integers(3, what, "i4").tolist()
+        dimension, entity, element_type = cursor.integers(3, what, "i4").tolist()
         count = int(cursor.integers(1, what, size)[0])
         width, start = 1 + node_count(element_type), cursor.position
         corners = cursor.integers(count * width, what, size).reshape(-1, width)[:, 1:]
         positions = start + width * np.arange(count)
         if isinstance(cursor, Text):
             positions = cursor.lines(positions)
-        own = groups.get(entity, []) if element_type == LINE else [0]
-        blocks += [Block(corners, group, positions) for group in own]
+        if (own := groups.get((dimension, entity), [])) is not None:
+            blocks.append(Block(element_type, corners, own, positions))
         found += count
     _check_total(cursor, "elements", total, found)
     return blocks

@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from vemqp.arrays import Floats, Indices
+from vemqp.arrays import Floats
 from vemqp.errors import MeshError
+from vemqp.files.mesh_formats import mat_cells, mat_names
 from vemqp.files.mesh_formats.contents import Contents, whole
+from vemqp.files.mesh_formats.elements import corners_note
+from vemqp.files.mesh_formats.labels import grouped
 from vemqp.files.mesh_formats.mat_layout import checked_and_inflated
 from vemqp.mesh import Cells, Mesh
-from vemqp.mesh.defect import Defect
 
 # In lower case, and in order of preference.
 _VERTEX_NAMES = ("node", "nodes", "vertices", "vertex", "coord", "coords", "coordinates", "points")
 _CELL_NAMES = ("elem", "element", "elements", "elems", "connectivity", "connect", "cells", "faces")
+_SPELLINGS = [(_VERTEX_NAMES, _CELL_NAMES), (("points",), ("connectivitylist",)), (("p",), ("t",))]
 
 Scope = dict[str, Any]
 
@@ -26,48 +29,68 @@ Scope = dict[str, Any]
 def read(data: bytes) -> Contents:
     """Read the one mesh among the file's variables, or among the fields of a struct."""
     variables = _load(data)
-    found = [
-        (prefix, scope)
-        for prefix, scope in _scopes("", variables)
-        if _pick(scope, _VERTEX_NAMES) and _pick(scope, _CELL_NAMES)
-    ]
-    if not found:
-        raise MeshError(
-            "it holds no mesh: expected node and elem, Node and Element, or vertices and elements, "
-            f"as variables or fields of a struct, and found {list(variables)[:20]}"
-        )
-    if len(found) > 1 and found[0][0]:
-        places = [prefix.rstrip(".") for prefix, _ in found[:10]]
-        raise MeshError(f"it holds several meshes, in {places}: save one of them on its own")
-    prefix, scope = found[0]
-    vertex_name, cell_name = _pick(scope, _VERTEX_NAMES), _pick(scope, _CELL_NAMES)
-    points, table = _points(scope[vertex_name], prefix + vertex_name), scope[cell_name]
+    prefix, scope, vertex_name, cell_name = _find_mesh(variables)
+    points, table = _points(scope.pop(vertex_name), prefix + vertex_name), scope.pop(cell_name)
     if not isinstance(table, np.ndarray):
         raise MeshError(f"{prefix + cell_name!r} must be a cell array or a full matrix")
-    if points.shape[1] > 3 >= len(points):
+    if points.shape[1] > 3 >= len(points) or points.shape == (2, 3):
         points, table = points.T, table.T
 
-    contents = Contents(points, Cells.from_lists([]), 1, curves=_boundaries(scope))
+    contents = Contents(points, Cells.from_lists([]), 1)
+    mat_names.take_names(scope, contents)
+    if cell_name.lower() == "t" and mat_cells.is_matrix(table) and table.size:
+        mat_names.take_segments(scope, contents)
+        rows = whole(np.nan_to_num(table), "the vertex indices")
+        if mat_cells.ends_in_subdomains(rows, len(points)):
+            table = table[:, :-1]
+            contents.regions = {str(n): cells for n, cells in grouped(rows[:, -1]).items()}
     if table.dtype == object:
-        indices, sizes = _from_cell_array(table, prefix + cell_name)
+        indices, sizes = mat_cells.from_cell_array(table, prefix + cell_name)
     else:
-        indices, sizes = _from_matrix(table, prefix + cell_name, len(points))
+        indices, sizes = mat_cells.from_matrix(table, prefix + cell_name, len(points))
         if len(indices) < table.size:
             contents.repairs.append("Removed the padding of the cells' matrix.")
     if indices.dtype.itemsize < 4:
         contents.repairs.append(f"Widened the {indices.dtype.name} vertex indices.")
-    contents.cells = Cells(whole(indices, "the vertex indices"), sizes)
+    cells = Cells(whole(indices, "the vertex indices"), sizes)
+    contents.cells, curved = mat_cells.by_corners(points, cells)
+    if curved:
+        contents.repairs.append(corners_note(curved))
+    beside = [name for name in variables if prefix and not prefix.startswith(name + ".")]
+    contents.leave_out("variable", *(prefix + name for name in scope), *beside)
     return contents
 
 
+def _find_mesh(variables: Scope) -> tuple[str, Scope, str, str]:
+    """The way to the scope that holds the mesh, that scope, and the names of the two tables."""
+    for vertex_names, cell_names in _SPELLINGS:
+        found = [
+            (prefix, scope, _pick(scope, vertex_names), _pick(scope, cell_names))
+            for prefix, scope in _scopes("", variables)
+            if _pick(scope, vertex_names) and _pick(scope, cell_names)
+        ]
+        if len(found) > 1 and found[0][0]:
+            places = [prefix.rstrip(".") for prefix, *_ in found[:10]]
+            raise MeshError(f"it holds several meshes, in {places}: save one of them on its own")
+        if found:
+            return found[0]
+    if any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in variables.values()):
+        raise MeshError(
+            "it holds a MATLAB object, which only MATLAB can open. Save the Points and "
+            "ConnectivityList of a triangulation, or an FEMesh's Nodes and Elements, as variables"
+        )
+    raise MeshError(
+        "it holds no mesh: expected node and elem, vertices and elements, p and t, or Points and "
+        f"ConnectivityList, as variables or fields of a struct, and found {list(variables)[:20]}"
+    )
+
+
 def write(mesh: Mesh, path: Path) -> None:
-    """Write ``node``, the cell array ``elem`` and the struct array ``boundaries``, 1-based."""
+    """Write ``node``, the cell array ``elem`` and struct arrays of the names, all 1-based."""
     cells = mesh.cells
     rows = np.split(cells.indices + 1.0, cells.offsets[1:-1])
     variables = {"node": mesh.vertices, "elem": np.fromiter(rows, dtype=object)[:, None]}
-    if mesh.boundaries:
-        named = [(name, edges + 1.0) for name, edges in mesh.boundaries.items()]
-        variables["boundaries"] = np.array(named, dtype=[("name", object), ("edges", object)])
+    variables |= mat_names.name_variables(mesh)
     # SciPy seeks back after every cell, which is far quicker in memory.
     buffer = io.BytesIO()
     scipy.io.savemat(buffer, variables)
@@ -76,9 +99,9 @@ def write(mesh: Mesh, path: Path) -> None:
 
 def _load(data: bytes) -> Scope:
     is_hdf5 = data[124:128] in (b"\0\2IM", b"\2\0MI") or data.startswith(b"\x89HDF")
-    if is_hdf5 or data.startswith(b"# Created by Octave"):
+    if is_hdf5 or data.startswith((b"# Created by Octave", b"Octave-1-", b"\x1f\x8b")):
         raise MeshError(
-            "MAT-files of version 7.3 and Octave's text files are not supported: use save -v7"
+            "MAT-files of version 7.3 and Octave's own formats are not supported: use save -v7"
         )
     if data[126:128] in (b"IM", b"MI") and 0 not in data[:4]:
         data = checked_and_inflated(data)
@@ -111,47 +134,8 @@ def _pick(scope: Scope, names: tuple[str, ...]) -> str:
     return next((spellings[name] for name in names if name in spellings), "")
 
 
-def _is_matrix(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "iuf"
-
-
 def _points(value: Any, name: str) -> Floats:
-    if not _is_matrix(value) or not {2, 3} & set(value.shape):
+    if not mat_cells.is_matrix(value) or not {2, 3} & set(value.shape):
         raise MeshError(f"{name!r} must be a real matrix with one row of coordinates per vertex")
     with np.errstate(invalid="ignore"):
         return value.astype(float)
-
-
-def _from_cell_array(table: np.ndarray, name: str) -> tuple[np.ndarray, Indices]:
-    entries = table.ravel(order="F")
-    vectors = [_is_matrix(entry) and min(entry.shape) <= 1 for entry in entries]
-    if not all(vectors):
-        raise Defect("cell {} is not a vector of vertex indices", vectors.index(False))
-    if not vectors:
-        raise MeshError(f"{name!r} is empty")
-    return np.concatenate(entries, axis=None), np.fromiter(map(np.size, entries), dtype=np.intp)
-
-
-def _from_matrix(table: np.ndarray, name: str, vertex_count: int) -> tuple[np.ndarray, Indices]:
-    if not _is_matrix(table) or table.size == 0:
-        raise MeshError(f"{name!r} must be a cell array or a matrix of vertex indices")
-    # Short rows end in NaN, -1 or 0; but 0 is a vertex if the indices stop one short of the count.
-    listed = table >= 0
-    if table.max(where=listed, initial=0) != vertex_count - 1:
-        listed = table > 0
-    listed = np.logical_or.accumulate(listed[:, ::-1], axis=1)[:, ::-1]
-    return table[listed], listed.sum(axis=1)
-
-
-def _boundaries(scope: Scope) -> dict[str, Indices]:
-    """The named boundaries, in a file that `write` made."""
-    named = scope.get("boundaries")
-    if not isinstance(named, np.ndarray) or named.dtype.names != ("name", "edges"):
-        return {}
-    curves = {}
-    for name, edges in named.ravel():
-        is_text = isinstance(name, np.ndarray) and name.dtype.kind == "U"
-        if not is_text or not _is_matrix(edges) or edges.shape[1] != 2:
-            raise MeshError("each of 'boundaries' must have a name and a two-column matrix")
-        curves["".join(name.ravel())] = whole(edges, "the boundaries' vertex indices") - 1
-    return curves

@@ -1,6 +1,7 @@
 """Wavefront OBJ."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from vemqp.mesh.cells import runs
 
 
 def read(data: bytes) -> Contents:
-    """Read the ``v`` and ``f`` statements, and pass over the others."""
+    """Read the vertices and faces. Objects, groups and materials are regions."""
     # A corner may be written vertex/texture/normal.
     text = Text(_unfolded(without_comments(re.sub(rb"/(?<=\d/)[-\d/]*", b"", plain(data)))))
     vertex_rows, vertex_widths = _statements(text, b"vV")
@@ -25,7 +26,27 @@ def read(data: bytes) -> Contents:
     # A negative index counts back from the vertices read so far.
     seen = np.repeat(np.searchsorted(vertex_rows, face_rows), sizes)
     indices = np.where((indices < 0) & (indices >= -seen), seen + indices + 1, indices)
-    return Contents(points, Cells(indices, sizes), 1, cell_lines=text.lines(face_rows))
+    contents = Contents(points, Cells(indices, sizes), 1, cell_lines=text.lines(face_rows))
+    for keyword in ("o", "g", "usemtl"):
+        _add_regions(contents, text, keyword, face_rows)
+    return contents
+
+
+def _add_regions(contents: Contents, text: Text, keyword: str, face_rows: Indices) -> None:
+    """A name holds for the faces up to the next statement of its kind."""
+    text.position, starts, labels = 0, [], []
+    while text.seek((keyword,)):
+        starts.append(text.position - 1)
+        text.position -= 1
+        names = text.line().split()[1:]
+        labels.append(names if keyword == "g" else [" ".join(names)])
+    parts = defaultdict(list)
+    faces = np.split(np.arange(len(face_rows)), np.searchsorted(face_rows, starts))[1:]
+    for names, own in zip(labels, faces, strict=True):
+        for name in filter(None, names):
+            parts[name].append(own)
+    for name, pieces in parts.items():
+        contents.regions[name] = np.concatenate([contents.regions.get(name, faces[0][:0]), *pieces])
 
 
 def _unfolded(text: bytes) -> bytes:

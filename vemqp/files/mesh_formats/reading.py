@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from vemqp.arrays import Floats
 from vemqp.errors import MeshError
-from vemqp.files.mesh_formats import gmsh, mat, obj, off, typ2, vtk_legacy, vtu
+from vemqp.files.decoding import guessed_names
+from vemqp.files.mesh_formats import gmsh, mat, obj, off, through_meshio, typ2, vtk_legacy, vtu
+from vemqp.files.mesh_formats.building import built
 from vemqp.files.mesh_formats.contents import Contents, LineError
-from vemqp.mesh import Cells, Mesh, checks
+from vemqp.mesh import Mesh
 from vemqp.mesh.defect import Defect
-from vemqp.mesh.draft import Draft, Seams, check_seams_option
-from vemqp.mesh.mesh import finished
-from vemqp.wording import counted
+from vemqp.mesh.draft import Seams, check_seams_option
 
 READERS = {
     ".mat": mat.read,
@@ -33,7 +32,7 @@ def read_mesh(path: str | os.PathLike[str], *, seams: Seams = "refuse") -> Mesh:
     ----------
     path
         The suffix gives the format: ``.mat``, ``.msh``, ``.obj``, ``.off``, ``.typ2``, ``.vtk``
-        or ``.vtu``.
+        or ``.vtu``. The extra ``formats`` adds ``.xdmf``, ``.inp``, ``.mesh`` and meshio's others.
     seams
         As for `Mesh`: ``"refuse"``, ``"join"`` or ``"keep"`` the places where cells touch without
         sharing their vertices.
@@ -41,7 +40,8 @@ def read_mesh(path: str | os.PathLike[str], *, seams: Seams = "refuse") -> Mesh:
     Returns
     -------
     Mesh
-        Its `repairs` say what was changed. Gmsh's physical curves are its `boundaries`.
+        The file's named parts are its `regions`, `boundaries` and `curves`. Its `repairs` say what
+        was changed or left out.
 
     Raises
     ------
@@ -54,7 +54,7 @@ def read_mesh(path: str | os.PathLike[str], *, seams: Seams = "refuse") -> Mesh:
     path, contents = Path(path), None
     try:
         contents = _read(path)
-        return _mesh(contents, seams)
+        return built(contents, seams)
     except Defect as defect:
         raise MeshError(f"{path}{_located(defect, contents)} (cells count from 0)") from None
     except MeshError as error:
@@ -62,9 +62,12 @@ def read_mesh(path: str | os.PathLike[str], *, seams: Seams = "refuse") -> Mesh:
 
 
 def _read(path: Path) -> Contents:
-    reader = READERS.get(path.suffix.lower())
-    if reader is None:
-        raise MeshError(f"unknown mesh format {path.suffix!r}; use one of {', '.join(READERS)}")
+    suffix = "".join(path.suffixes[-2:] if path.suffix.lower() == ".gz" else [path.suffix]).lower()
+    if suffix not in READERS and suffix not in through_meshio.FORMATS:
+        raise MeshError(
+            f"unknown mesh format {suffix!r}; use one of {', '.join(READERS)}, or through meshio "
+            + ", ".join(sorted(through_meshio.FORMATS))
+        )
     try:
         data = path.read_bytes()
     except (OSError, ValueError) as error:
@@ -73,7 +76,15 @@ def _read(path: Path) -> Contents:
         raise MeshError("the file is empty")
     if data.startswith(b"version https://git-lfs"):
         raise MeshError("it is a Git LFS pointer, not the mesh: run git lfs pull")
-    return reader(data)
+    if suffix == ".msh" and data.lstrip().startswith(b"("):  # Fluent's, not Gmsh's
+        contents = through_meshio.read(path, data, "ansys")
+    elif suffix in READERS:
+        contents = READERS[suffix](data)
+    else:
+        contents = through_meshio.read(path, data, through_meshio.FORMATS[suffix])
+    if note := guessed_names(data, [*contents.regions, *contents.curves, *contents.vertex_sets]):
+        contents.repairs.append(note)
+    return contents
 
 
 def _located(defect: Defect, contents: Contents | None) -> str:
@@ -86,55 +97,3 @@ def _located(defect: Defect, contents: Contents | None) -> str:
     if contents.cell_numbers is not None:
         defect = defect.renumbered(contents.cell_numbers)
     return f"{where}: {defect}"
-
-
-def _mesh(contents: Contents, seams: Seams) -> Mesh:
-    repairs = list(contents.repairs)
-    checks.check_sizes(contents.cells)
-    cells = _zero_based(contents, repairs)
-    draft = Draft(_planar(contents.points, cells, repairs), cells, seams)
-    boundaries = {}
-    for name, edges in contents.curves.items():
-        if ((edges < 0) | (edges >= len(contents.points))).any():
-            raise MeshError(f"boundary {name!r} has a vertex index out of range")
-        part = draft.edges_from(edges, draft.boundary_edges)
-        if len(part):
-            boundaries[name] = part
-        if name not in boundaries:
-            repairs.append(f"Left out the curve {name!r}, which is not on the boundary.")
-        elif (lost := len(np.unique(np.sort(edges), axis=0)) - len(part)) > 0:
-            repairs.append(f"Left out {counted(lost, 'edge')} of {name!r} not on the boundary.")
-    draft.repairs[:0] = repairs
-    return finished(draft).with_boundaries(boundaries)
-
-
-def _zero_based(contents: Contents, repairs: list[str]) -> Cells:
-    """Trust the format's convention, unless the indices fit only the other one."""
-    cells, count, first = contents.cells, len(contents.points), contents.first_index
-    low, high = cells.indices.min(), cells.indices.max()
-    if (low, high) == (1, count):
-        first = 1
-    elif (low, high) == (0, count - 1):
-        first = 0
-    checks.check_range(cells, count, first)
-    if first == 0:
-        return cells
-    repairs.append("Converted the 1-based vertex indices to 0-based.")
-    return Cells(cells.indices - 1, cells.sizes)
-
-
-def _planar(points: Floats, cells: Cells, repairs: list[str]) -> Floats:
-    plane = checks.checked_vertices(points[:, :2])
-    if points.shape[1] == 2:
-        return plane
-    if points.shape[1] != 3:
-        raise MeshError(f"its vertices have {points.shape[1]} coordinates")
-    used = np.flatnonzero(np.bincount(cells.indices))
-    low, high = float(points[used, 2].min()), float(points[used, 2].max())
-    if not high - low <= 1e-9 * np.ptp(plane[used], axis=0).max() + 4e-16 * min(abs(high), 1e90):
-        raise MeshError(
-            f"the mesh is 3D or not planar: z ranges from {low:g} to {high:g}, and must be constant"
-        )
-    if low or high:
-        repairs.append(f"Dropped the constant z = {(low + high) / 2:g}.")
-    return plane

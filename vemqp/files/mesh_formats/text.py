@@ -148,6 +148,17 @@ class Text:
                 return found
         return None
 
+    def seek_line(self, pattern: re.Pattern[bytes]) -> re.Match[bytes] | None:
+        """Move past the next row that matches `pattern`."""
+        line_start = self.text.rfind(b"\n", 0, self._starts[self.position]) + 1
+        if found := pattern.search(self.text, line_start):
+            self.position = int(np.searchsorted(self._starts, found.end()))
+        return found
+
+    def peek(self, count: int) -> str:
+        """The first `count` characters of the next word."""
+        return self.word(self.position)[:count]
+
     def end_of_numbers(self, what: str) -> None:
         """No number follows, as one would after too small a count."""
         if self.position < len(self) and not np.isnan(self.values[self.position]):

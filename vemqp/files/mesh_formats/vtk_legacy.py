@@ -7,47 +7,44 @@ import numpy as np
 from vemqp.arrays import Indices
 from vemqp.errors import MeshError
 from vemqp.files.decoding import plain
-from vemqp.files.mesh_formats import vtk_cells
+from vemqp.files.mesh_formats import vtk_attributes, vtk_cells
 from vemqp.files.mesh_formats.binary import Binary
 from vemqp.files.mesh_formats.contents import Contents
 from vemqp.files.mesh_formats.records import counted_lists
-from vemqp.files.mesh_formats.text import Text, without_comments
+from vemqp.files.mesh_formats.text import Text
+from vemqp.files.mesh_formats.vtk_attributes import TYPES, Cursor
 from vemqp.mesh import Cells
 
-Cursor = Text | Binary
-
-_TYPES = {
-    "float": "f4",
-    "double": "f8",
-    "short": "i2",
-    "int": "i4",
-    "long": "i8",
-    "vtkidtype": "i4",
-    "unsigned_short": "u2",
-    "unsigned_int": "u4",
-    "unsigned_long": "u8",
-} | {
-    f"vtktype{kind}{8 * size}": f"{kind[0]}{size}"
-    for kind in ("int", "uint")
-    for size in (1, 2, 4, 8)
+# In the order in which POLYDATA numbers its cells.
+_POLYDATA = {
+    "vertices": vtk_cells.VERTICES,
+    "lines": vtk_cells.POLYLINE,
+    "polygons": vtk_cells.POLYGON,
+    "triangle_strips": vtk_cells.STRIP,
 }
-_SECTIONS = ("points", "cells", "cell_types", "polygons", "triangle_strips")
-_ATTRIBUTES = ("point_data", "cell_data")
+_SECTIONS = ("points", "cells", "cell_types", *_POLYDATA)
+# Names have their blanks and accents written as %20 and the like.
+_COMMENT = re.compile(rb"(?<![A-Za-z_])(?:[#!]|//|%(?![0-9A-F]{2})).*")
 
 
 def read(data: bytes) -> Contents:
-    """Read an UNSTRUCTURED_GRID or POLYDATA, up to the data attached to it."""
-    is_binary = re.search(rb"(?i)\n\s*binary\s+dataset\s", data[:4096])
-    cursor: Cursor = Binary(data, ">") if is_binary else Text(_without_title(plain(data)))
+    """Read an UNSTRUCTURED_GRID or POLYDATA, and the names that its data give."""
+    # The title before it is free text, and could open with a keyword.
+    binary = re.search(rb"(?i)\n\s*binary\s+(?=dataset\s)", data[:4096])
+    cursor: Cursor = Binary(data, ">", binary.end()) if binary else Text(_body(plain(data)))
     if cursor.seek(("dataset",)) is None:
         raise MeshError("it has no DATASET line: it is truncated, or not a legacy VTK file")
     kind = cursor.line().upper()
     if kind not in ("UNSTRUCTURED_GRID", "POLYDATA"):
         raise MeshError(f"its dataset is {kind[:40]!r}, not UNSTRUCTURED_GRID or POLYDATA")
 
-    points = cells = types = lines = None
-    while (section := cursor.seek(_SECTIONS + _ATTRIBUTES)) in _SECTIONS:
-        if _is_field_array(cursor):
+    points = types = None
+    lists, attributes = {}, vtk_attributes.Attributes(cursor)
+    while section := cursor.seek(_SECTIONS + vtk_attributes.KEYWORDS):
+        if not _opens_a_section(cursor, section):
+            continue
+        if section not in _SECTIONS:
+            attributes.read(section)
             continue
         if section == "points":
             count, stored = _heading(cursor, "POINTS", r"(\d{1,30})\s+(\w+)")
@@ -55,33 +52,42 @@ def read(data: bytes) -> Contents:
         elif section == "cell_types":
             (count,) = _heading(cursor, "CELL_TYPES", r"(\d{1,30})")
             types = cursor.integers(int(count), "the cell types", "i4")
-        elif section == "triangle_strips":
-            if _cells(cursor, "TRIANGLE_STRIPS")[0]:
-                raise MeshError("triangle strips are not supported: triangulate them first")
         else:
-            cells, lines = _cells(cursor, section.upper())
+            lists[section] = _cells(cursor, section.upper())
         cursor.end_of_numbers(f"values under {section.upper()}")
 
-    if kind == "POLYDATA" and cells is not None:
-        types = np.full(len(cells), vtk_cells.POLYGON)
-    if points is None or cells is None or types is None:
+    used = [name for name in (_POLYDATA if kind == "POLYDATA" else ["cells"]) if name in lists]
+    if kind == "POLYDATA":
+        types = np.repeat([_POLYDATA[name] for name in used], [len(lists[n][0]) for n in used] or 0)
+    if points is None or not used or types is None:
         needed = "POINTS and POLYGONS" if kind == "POLYDATA" else "POINTS, CELLS and CELL_TYPES"
         raise MeshError(f"the file is truncated or has no cells: it needs {needed}")
-    return vtk_cells.faces(points.reshape(-1, 3), cells, types, lines)
+    parts, lines = zip(*(lists[name] for name in used), strict=True)
+    return vtk_cells.contents_of(
+        points.reshape(-1, 3),
+        Cells.joined(parts),
+        types,
+        attributes.data,
+        None if binary else np.concatenate(lines),
+    )
 
 
-def _without_title(text: bytes) -> bytes:
-    """The title is free text, and could open with a keyword."""
-    title = re.search(rb"(?im)^\s*ascii\b", text[:4096])
+def _body(text: bytes) -> bytes:
+    """The text without its title and comments, and with its lines in place."""
+    title = re.search(rb"(?im)^\s*ascii\s+dataset\b", text[:4096])
+    title = title or re.search(rb"(?im)^\s*ascii\b", text[:4096])
     start = title.start() if title else 0
-    return without_comments(b"\n" * text.count(b"\n", 0, start) + text[start:])
+    text = b"\n" * text.count(b"\n", 0, start) + text[start:]
+    return _COMMENT.sub(b"", text) if re.search(rb"[#!%/]", text) else text
 
 
-def _is_field_array(cursor: Cursor) -> bool:
-    """Whether the keyword just passed is only the name of an array of field data."""
-    start = cursor.position
-    rest, cursor.position = cursor.line(), start
-    return bool(re.fullmatch(r"\d+\s+\d+\s+[a-z]\w*", rest.lower()))
+def _opens_a_section(cursor: Cursor, keyword: str) -> bool:
+    """Whether the keyword just passed is more than a string or a name in some data."""
+    if isinstance(cursor, Binary):
+        return cursor.peek(1) in " \t"
+    if keyword in _SECTIONS and cursor.peek(1).isdigit():
+        return True
+    return cursor.position not in cursor.rows
 
 
 def _heading(cursor: Cursor, section: str, pattern: str) -> tuple[str, ...]:
@@ -97,15 +103,15 @@ def _heading(cursor: Cursor, section: str, pattern: str) -> tuple[str, ...]:
 
 
 def _type(cursor: Cursor, name: str) -> str:
-    if name not in _TYPES and isinstance(cursor, Binary):
+    if name not in TYPES and isinstance(cursor, Binary):
         raise cursor.error(f"unknown data type {name!r}")
-    return _TYPES.get(name, "")
+    return TYPES.get(name, "")
 
 
 def _cells(cursor: Cursor, section: str) -> tuple[Cells, Indices | None]:
     """The cells of a section, and their lines."""
     count, size = map(int, _heading(cursor, section, r"(\d{1,30})\s+(\d{1,30})"))
-    if _at_offsets(cursor):
+    if cursor.peek(7).lower() == "offsets":  # as in version 5.1
         offsets, _ = _named_array(cursor, "offsets", count)
         connectivity, start = _named_array(cursor, "connectivity", size)
         cells = vtk_cells.from_offsets(connectivity, offsets[1:])
@@ -120,13 +126,6 @@ def _cells(cursor: Cursor, section: str) -> tuple[Cells, Indices | None]:
                 start - 1,
             )
     return cells, cursor.lines(start + starts) if isinstance(cursor, Text) else None
-
-
-def _at_offsets(cursor: Cursor) -> bool:
-    """Whether the cells are laid out as in version 5.1."""
-    if isinstance(cursor, Text):
-        return cursor.word(cursor.position).lower() == "offsets"
-    return cursor.data[cursor.position : cursor.position + 7].lower() == b"offsets"
 
 
 def _named_array(cursor: Cursor, name: str, count: int) -> tuple[Indices, int]:

@@ -1,49 +1,65 @@
 """Reading VTK's XML format for unstructured grids."""
 
 import re
-from xml.etree import ElementTree
+from collections import defaultdict
 from xml.etree.ElementTree import Element
-from xml.parsers import expat
 
 import numpy as np
 
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
-from vemqp.files.decoding import decoded, plain, wide_encoding
+from vemqp.files.decoding import plain, wide_encoding
 from vemqp.files.mesh_formats import vtk_cells
-from vemqp.files.mesh_formats.contents import Contents, LineError, whole
-from vemqp.files.mesh_formats.vtu_arrays import Arrays, count_in, setting
+from vemqp.files.mesh_formats.contents import Contents, whole
+from vemqp.files.mesh_formats.markup import parsed
+from vemqp.files.mesh_formats.vtu_arrays import Arrays, count_in, is_numeric, setting
 from vemqp.mesh import Cells
 from vemqp.mesh.checks import check_range
 
-#: A field array with this prefix holds the edges of a named boundary.
-BOUNDARY_PREFIX = "boundary:"
-CURVE_PREFIX, REGION_PREFIX, REGION_CODES = "curve:", "region:", "region"
-
 
 def read(data: bytes) -> Contents:
-    """Read every piece. Data on points and cells are passed over."""
+    """Read every piece, and the names that its data give."""
     markup, appended = _split(plain(data) if wide_encoding(data) else data)
     root = _parse(markup)
     pieces = root.findall("unstructuredgrid/piece")
     if not pieces:
-        raise MeshError("it holds no piece of a VTK UnstructuredGrid")
+        kind = f": its type is {root.get('type', '')[:40]!r}" if "type" in root.attrib else ""
+        raise MeshError(f"it holds no piece of a VTK UnstructuredGrid{kind}")
     arrays = Arrays(root, appended)
     points, cells, types = zip(*(_piece(piece, arrays) for piece in pieces), strict=True)
+    attached = _data(root, pieces, arrays)
+    every_point, joined = np.concatenate(points), cells[0]
     if len(pieces) > 1:
-        shifts = np.cumsum([0, *map(len, points)])
         for part, own in zip(cells, points, strict=True):
             check_range(part, len(own))
-        cells = tuple(Cells(c.indices + s, c.sizes) for c, s in zip(cells, shifts, strict=False))
-    contents = vtk_cells.faces(np.concatenate(points), Cells.joined(cells), np.concatenate(types))
-    for array in root.findall("unstructuredgrid/fielddata/dataarray"):
-        name = array.get("name", "")
-        if name.lower().startswith(BOUNDARY_PREFIX):
-            ends = whole(arrays.values(array, repr(name)), repr(name))
-            if len(ends) % 2:
-                raise MeshError(f"the array {name!r} must hold pairs of vertices")
-            contents.curves[name[len(BOUNDARY_PREFIX) :]] = ends.reshape(-1, 2)
-    return contents
+        shifts = np.cumsum([0, *map(len, points)])
+        joined = Cells.joined(
+            [Cells(c.indices + shift, c.sizes) for c, shift in zip(cells, shifts, strict=False)]
+        )
+        # Ghosts show that the pieces were cut from one mesh, so equal points were one.
+        if vtk_cells.GHOSTS.keys() & attached.on_cells.keys():
+            _, first, place = np.unique(every_point, True, True, axis=0)
+            joined = Cells(first[place][joined.indices], joined.sizes)
+    return vtk_cells.contents_of(every_point, joined, np.concatenate(types), attached)
+
+
+def _data(root: Element, pieces: list[Element], arrays: Arrays) -> vtk_cells.Data:
+    data, parts = vtk_cells.Data({}, {}, []), defaultdict(list)
+    for array in root.findall("unstructuredgrid/fielddata/*[@name]"):
+        if vtk_cells.holds_a_name(name := array.attrib["name"]):
+            data.fields[name] = arrays.values(array, repr(name))
+        else:
+            data.others.append(name)
+    for piece in pieces:
+        data.others.extend(array.attrib["name"] for array in piece.findall("pointdata/*[@name]"))
+        for array in piece.findall("celldata/*[@name]"):
+            name = array.attrib["name"]
+            if is_numeric(array) and setting(array, "numberofcomponents") in ("", "1"):
+                parts[name].append(arrays.attribute(array, f"the array {name!r}"))
+            else:
+                data.others.append(name)
+    data.on_cells.update({name: np.concatenate(own) for name, own in parts.items()})
+    return data
 
 
 def _split(data: bytes) -> tuple[bytes, bytes]:
@@ -60,16 +76,7 @@ def _split(data: bytes) -> tuple[bytes, bytes]:
 
 def _parse(markup: bytes) -> Element:
     """The document, with its tags and attribute names in lower case."""
-    text = decoded(markup).lstrip("\ufeff").rstrip("\0\x1a")
-    if re.search(r"(?i)<!ENTITY", text):
-        raise MeshError("it declares XML entities, which no VTK file does")
-    # The text is decoded already, and a declaration is allowed only at the very start.
-    text = re.sub(r"(?i)<\?xml\s[^<>\n]*\?>", "", text, count=1)
-    try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
-        cause = f"the XML is truncated or damaged: {expat.ErrorString(error.code)}"
-        raise LineError(error.position[0], cause) from None
+    root = parsed(markup)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
         element.attrib = {name.lower(): value for name, value in element.attrib.items()}

@@ -5,22 +5,42 @@ import binascii
 import lzma
 import re
 import zlib
+from collections.abc import Callable
+from typing import Any
 from xml.etree.ElementTree import Element
 
+import lz4.block
 import numpy as np
 
 from vemqp.errors import MeshError
 from vemqp.files.decoding import plain
 from vemqp.files.mesh_formats.binary import Binary, ByteOrder
+from vemqp.files.mesh_formats.contents import are_whole
 from vemqp.files.mesh_formats.text import Text
 
 _TYPES = {"float32": "f4", "float64": "f8"} | {
     f"{kind}{8 * size}": f"{kind[0]}{size}" for kind in ("int", "uint") for size in (1, 2, 4, 8)
 }
-_DECOMPRESSORS = {
-    "vtkzlibdatacompressor": zlib.decompressobj,
-    "vtklzmadatacompressor": lzma.LZMADecompressor,
+
+
+def _from_stream(decompressor: Any, packed: bytes, size: int) -> bytes:
+    data = decompressor.decompress(packed, min(size + 1, 2**31 - 1))
+    return data if decompressor.eof else b""
+
+
+_DECOMPRESSORS: dict[str, Callable[[bytes, int], bytes]] = {
+    "vtkzlibdatacompressor": lambda *block: _from_stream(zlib.decompressobj(), *block),
+    "vtklzmadatacompressor": lambda *block: _from_stream(lzma.LZMADecompressor(), *block),
+    # LZ4 allocates the declared size at once, and cannot shrink anything more than 255 times.
+    "vtklz4datacompressor": lambda packed, size: lz4.block.decompress(
+        packed, min(size, 255 * len(packed), 2**31 - 1)
+    ),
 }
+
+
+def is_numeric(array: Element) -> bool:
+    """Whether an array holds numbers, and not strings or bits."""
+    return setting(array, "type") in _TYPES
 
 
 def setting(element: Element, name: str, default: str = "") -> str:
@@ -52,13 +72,19 @@ class Arrays:
             if setting(array, "format") == "appended"
         ]
 
-    def values(self, array: Element, what: str) -> np.ndarray:
+    def attribute(self, array: Element, what: str) -> np.ndarray:
+        """As `values`, but NaN is allowed, and integers stay so even in a text file."""
+        values = self.values(array, what, gaps=True)
+        is_integer = "int" in setting(array, "type") and are_whole(values).all()
+        return values.astype(np.intp) if is_integer else values
+
+    def values(self, array: Element, what: str, *, gaps: bool = False) -> np.ndarray:
         """The numbers of a ``DataArray`` element, flat."""
         layout = setting(array, "format", "ascii")
         inline = " ".join([array.text or "", *(child.tail or "" for child in array)]).encode()
         if layout == "ascii":
             text = Text(plain(inline))
-            if (bad := np.flatnonzero(np.isnan(text.values))).size:
+            if not gaps and (bad := np.flatnonzero(np.isnan(text.values))).size:
                 raise MeshError(f"expected a number in {what}, found {text.word(bad[0])!r}")
             return text.values
         stored = _TYPES.get(setting(array, "type"))
@@ -85,18 +111,17 @@ class Arrays:
         if self._compressor not in _DECOMPRESSORS:
             raise MeshError(
                 f"the compressor {self._compressor[:40]!r} is not supported: save the file with "
-                "ZLib, LZMA or no compression"
+                "ZLib, LZ4, LZMA or no compression"
             )
         parts, (count, full, last) = [], counts(3)
         for number, size in enumerate(counts(count), start=1):
             expected = last if last and number == count else full
-            decompressor = _DECOMPRESSORS[self._compressor]()  # type: ignore[operator]
             packed = block.array(size, what, "u1").tobytes()
             try:
-                parts.append(decompressor.decompress(packed, min(expected + 1, 2**31 - 1)))
-            except (zlib.error, lzma.LZMAError) as error:
+                parts.append(_DECOMPRESSORS[self._compressor](packed, expected))
+            except (zlib.error, lzma.LZMAError, lz4.block.LZ4BlockError, ValueError) as error:
                 raise MeshError(f"the compressed data of {what} are damaged") from error
-            if len(parts[-1]) != expected or not decompressor.eof:
+            if len(parts[-1]) != expected:
                 raise MeshError(f"the compressed data of {what} are truncated or damaged")
         return b"".join(parts)
 

@@ -12,8 +12,13 @@ import numpy as np
 
 from vemqp.errors import MeshError
 from vemqp.files.atomic import atomic_write
-from vemqp.files.mesh_formats.vtk_cells import POLYGON
-from vemqp.files.mesh_formats.vtu import BOUNDARY_PREFIX, CURVE_PREFIX, REGION_CODES, REGION_PREFIX
+from vemqp.files.mesh_formats.vtk_cells import (
+    BOUNDARY_PREFIX,
+    CURVE_PREFIX,
+    POLYGON,
+    REGION_CODES,
+    REGION_PREFIX,
+)
 from vemqp.mesh import Mesh
 from vemqp.mesh.region_codes import region_codes
 

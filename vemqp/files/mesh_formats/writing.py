@@ -17,7 +17,7 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
     """Write a mesh as ``.vtu``, ``.off`` or ``.mat``, replacing any file at `path`.
 
     `read_mesh` gives the same vertices and cells back, and except from OFF, the named
-    boundaries. The file appears whole or not at all.
+    regions, boundaries and curves. The file appears whole or not at all.
     """
     if not isinstance(mesh, Mesh):
         raise MeshError(f"write_mesh takes a Mesh and then a path, not a {type(mesh).__name__}")
