@@ -9,6 +9,7 @@ import vemqp
 from vemqp.cli import options, output
 from vemqp.cli.mesh_spec import make_mesh, parse_generator
 from vemqp.tables import json_text
+from vemqp.wording import counted
 
 
 @click.command()
@@ -18,6 +19,11 @@ from vemqp.tables import json_text
     "--domain",
     metavar="WKT|FILE",
     help="The polygon that a Voronoi mesh fills, as WKT or GeoJSON, or a file that holds either.",
+)
+@click.option(
+    "--regions",
+    metavar="PROPERTY",
+    help="Make a region of the GeoJSON features with each value of this property, such as name.",
 )
 @click.option(
     "--seed", type=click.IntRange(min=0), help="For another Voronoi mesh of the same size."
@@ -31,6 +37,7 @@ def mesh(
     source: str,
     box: Any,
     domain: str | None,
+    regions: str | None,
     seed: int | None,
     seams: str,
     out: Path | None,
@@ -52,19 +59,21 @@ def mesh(
     for path in written:
         output.claim_file(path, force)
 
+    if regions is not None and domain is None:
+        raise click.UsageError("--regions names the features of a --domain")
     settings = {} if seed is None else {"seed": seed}
     if domain is not None:
-        from vemqp.files.domain import read_domain
-
-        settings["domain"] = read_domain(domain)
+        settings["domain"] = _read_domain(domain, regions)
     if settings and (Path(source).exists() or parse_generator(source)[0] != "voronoi"):
         raise click.UsageError("--domain and --seed apply to voronoi:CELLS only")
     made = make_mesh(source, box, seams, **settings)
 
     if out:
         vemqp.write_mesh(made, out)
-        if out.suffix.lower() == ".off" and made.boundaries:
-            click.echo("OFF holds no boundary names; .vtu and .mat do.", err=True)
+        if out.suffix.lower() == ".off" and (made.boundaries or made.regions or made.curves):
+            click.echo(
+                "OFF holds no boundary names, regions or curves; .vtu and .mat do.", err=True
+            )
     if plot:
         output.write_picture(plot, made.plot().figure)
     facts, quality = _facts(made), made.quality()
@@ -74,10 +83,27 @@ def mesh(
         click.echo(json_text(facts | measures | extra))
         return
     facts["area"], facts["h"] = f"{facts['area']:.10g}", f"{facts['h']:.4g}"
-    named = [f"{name} ({count} edges)" for name, count in facts["boundaries"].items()]
-    facts["boundaries"] = ", ".join(named) or "none is named"
+    for kind, noun in (("boundaries", "edge"), ("curves", "edge"), ("regions", "cell")):
+        named = [f"{name} ({counted(count, noun)})" for name, count in facts.pop(kind).items()]
+        if named or kind == "boundaries":
+            facts[kind] = ", ".join(named) or "none is named"
     lines = [f"{name:<12}{value}" for name, value in facts.items()]
     click.echo("\n".join([*lines, str(quality), *(f"wrote {path}" for path in written)]))
+
+
+def _read_domain(source: str, key: str | None) -> Any:
+    from vemqp.files.domain import DomainText
+
+    text = DomainText(source)
+    if key is not None:
+        regions = text.regions(key)
+        if doubt := text.doubt(list(regions)):
+            click.echo(doubt, err=True)
+        return regions
+    if keys := [repr(name) for name, count in text.properties().items() if count > 1]:
+        advice = f"To make regions of them, pass --regions {' or '.join(keys)}."
+        click.echo(f"Merged the domain's features into one. {advice}", err=True)
+    return text.shape()
 
 
 def _facts(mesh: "vemqp.Mesh") -> dict[str, Any]:
@@ -92,4 +118,6 @@ def _facts(mesh: "vemqp.Mesh") -> dict[str, Any]:
         "components": parts,
         "holes": holes,
         "boundaries": {name: len(edges) for name, edges in mesh.boundaries.items()},
+        "curves": {name: len(edges) for name, edges in mesh.curves.items()},
+        "regions": {name: len(cells) for name, cells in mesh.regions.items()},
     }

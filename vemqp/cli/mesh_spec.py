@@ -19,31 +19,44 @@ GENERATORS = {
     "distorted-squares": "distorted_squares",
     "nonconvex": "nonconvex",
 }
+_SIDES = {"left", "right", "bottom", "top"}
 
 
 def mesh_for(script: "Script", spec: str, box: Any, seams: str) -> "vemqp.Mesh":
     """The mesh that `spec` names, to stand in for the script's own.
 
-    A generated one fills the same rectangle, and has the same parts of its boundary named.
+    A generated one fills the same domain, and has the same regions, boundaries and curves.
     """
     from vemqp.meshes.box import with_sides_named
+    from vemqp.meshes.remeshing import voronoi_like, with_names_of
 
     if Path(spec).exists():
         mesh = make_mesh(spec, box, seams)
         wanted = script.problem.conditions().keys() - {None}
-        if wanted and not mesh.boundaries and _is_rectangle(mesh):
+        if wanted & _SIDES and not _SIDES & mesh.boundaries.keys() and _is_rectangle(mesh):
             click.echo(f"{spec}: Named its sides left, right, bottom and top.", err=True)
             return with_sides_named(mesh, _bounding_box(mesh), slack=1e-8)
         return mesh
     if box is not None or script.mesh is None:
         return make_mesh(spec, box, seams)
-    parse_generator(spec)
-    if not _is_rectangle(script.mesh):
+    generator, size = parse_generator(spec)
+    old, is_rectangle = script.mesh, _is_rectangle(script.mesh)
+    remedy = "Pass voronoi:CELLS or a mesh file"
+    if not is_rectangle and generator != "voronoi":
         raise click.ClickException(
             f"the mesh in {script.path} is not a rectangle, so {spec!r} would change the domain. "
-            "Pass a mesh file or --box; to refine such a domain, use vemqp.convergence_study."
+            f"{remedy}, or --box."
         )
-    return _with_names_of(script.mesh, make_mesh(spec, _bounding_box(script.mesh), seams))
+    is_followed = generator == "voronoi" and (old.regions or not is_rectangle)
+    new = None if is_followed else make_mesh(spec, _bounding_box(old), seams)
+    try:
+        return voronoi_like(old, size) if new is None else with_names_of(old, new)
+    except vemqp.MeshError as error:
+        if generator == "voronoi" or old.curves:
+            remedy = "Pass a mesh file, or change the script's mesh"
+        raise click.ClickException(
+            f"{spec!r} cannot stand in for the mesh in {script.path}: {error}. {remedy}."
+        ) from error
 
 
 def _bounding_box(mesh: "vemqp.Mesh") -> tuple[float, float, float, float]:
@@ -56,30 +69,18 @@ def _is_rectangle(mesh: "vemqp.Mesh") -> bool:
     return bool(mesh.areas.sum() > (1 - 1e-8) * (right - left) * (top - bottom))
 
 
-def _with_names_of(old: "vemqp.Mesh", new: "vemqp.Mesh") -> "vemqp.Mesh":
-    import shapely
-
-    middles = shapely.points(new.vertices[new.boundary_edges].mean(axis=1))
-    reach, parts = 1e-4 * new.diameters.min(), {}
-    for name, edges in old.boundaries.items():
-        near = shapely.dwithin(shapely.multilinestrings(old.vertices[edges]), middles, reach)
-        if not near.any():
-            raise click.ClickException(f"the mesh is too coarse for the script's boundary {name!r}")
-        parts[name] = new.boundary_edges[near]
-    return new.with_boundaries(parts)
-
-
 def make_mesh(spec: str, box: Any, seams: Any, **settings: Any) -> "vemqp.Mesh":
     """A mesh from a file, or from ``KIND:N`` on `box` or the unit square."""
     if Path(spec).exists():
         if box is not None:
             raise click.UsageError("--box applies to a generated mesh, not to a file")
         mesh = vemqp.read_mesh(spec, seams=seams)
-        for repair in mesh.repairs:
-            click.echo(f"{spec}: {repair}", err=True)
-        return mesh
-    generator, size = parse_generator(spec)
-    return getattr(vemqp.meshes, generator)(size, **settings, **({"box": box} if box else {}))
+    else:
+        generator, size = parse_generator(spec)
+        mesh = getattr(vemqp.meshes, generator)(size, **settings, **({"box": box} if box else {}))
+    for repair in mesh.repairs:
+        click.echo(f"{spec}: {repair}", err=True)
+    return mesh
 
 
 def parse_generator(spec: str) -> tuple[str, Any]:

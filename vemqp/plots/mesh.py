@@ -49,7 +49,7 @@ def draw_interfaces(mesh: Mesh, ax: Axes, *, curves: bool = True, **style: Any) 
     between = interfaces(mesh.cells, mesh.regions.values(), len(mesh.vertices))
     edges = np.concatenate([between, *(mesh.curves.values() if curves else ())])
     if len(edges):
-        style = {"color": "#222a3a", "linewidth": 1.0, "capstyle": "round"} | style
+        style = {"color": "#222a3a", "linewidth": 1.0, "capstyle": "round", **style}
         ax.add_collection(LineCollection(list(mesh.vertices[edges]), **style), autolim=False)
 
 
