@@ -122,6 +122,15 @@ def test_a_beam_is_solved_by_factorising():
     assert distance(solve_qp(qp, backend="multigrid").z, best) < 1e-6
 
 
+@pytest.mark.parametrize("contrast", [1e4, 1e6, 1e8])
+def test_a_stiff_island_whose_scale_is_not_told(contrast):
+    qp, _ = scaled(two_sided(meshes.squares(30), diffusion=disc(contrast)))
+    best = 1 + np.sqrt(qp.scale / qp.scale.max())
+    near = best + 1e-3 * qp.scale / qp.scale.max()  # off along the soft mode, with little force
+    qp = BoxQP(qp.hessian, qp.hessian @ best, 0, None)
+    assert distance(TruncatedNewton(qp, max_iter=100)(qp, near, 1e-8).z, best) < 1e-7
+
+
 def test_the_work_on_a_hopeless_qp_is_limited():
     T = second_difference(8000)
     qp, start = scaled(plate(T @ T)[0])
@@ -175,7 +184,7 @@ def test_updated_coarse_matrices_equal_the_truncated_product():
     A = sparse.diags_array(1.0 * free) @ Q @ sparse.diags_array(1.0 * free)
     assert len(hierarchy.transfers) >= 2
     for transfer, level in zip(hierarchy.transfers, hierarchy.levels[1:], strict=True):
-        P, (L, D, U) = transfer.P, level.A
+        P, (L, D, U) = transfer.R.T, level.A
         A, x = P.T @ A @ P, rng.normal(size=P.shape[1])
         halves = (sparse.csr_array(tuple(reversed(rows)), A.shape) for rows in (L, U))
         assert distance(sum(half @ x for half in halves) + D * x, A @ x) < 1e-5

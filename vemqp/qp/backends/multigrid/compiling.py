@@ -5,8 +5,12 @@ from typing import Any
 
 import numba
 
-# Only the fused multiply-add is allowed: full fast-math would assume that no bound is infinite.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},  # full fast-math would assume that no bound is infinite
+    "_nrt": False,  # no counting of references in inner loops; so kernels cannot allocate
+}
 
 
 def compiled(kernel: Callable[..., Any]) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vemqp.arrays import Floats, Mask
+from vemqp.qp.backends.multigrid import patterns
 from vemqp.qp.backends.multigrid.compiling import compiled
 from vemqp.qp.backends.multigrid.rows import (
     GROUP,
@@ -16,9 +17,7 @@ from vemqp.qp.backends.multigrid.rows import (
     Split,
     Vector,
     add_row,
-    padded_starts,
     span,
-    unsigned,
     upward,
 )
 
@@ -28,18 +27,20 @@ class Transfer:
 
     def __init__(self, A: Split, P: sparse.csr_array) -> None:
         size, precision = P.shape[1], A.D.dtype
-        self.P, R = P, P.T.tocsr()
-        self._P, self._R = Rows.of(P), Rows.of(R)
-        # Entries that cancel do not once A is truncated, so the products are of patterns.
-        W = _pattern(A.L, len(A.D)) @ _pattern(self._P, size)
-        self.W = _padded(W, precision)
-        C = _pattern(self._R, len(A.D)) @ (W + _pattern(self._P, size))
+        self.R = P.T.tocsr()
+        self._P, self._R = patterns.padded(P), Rows.of(self.R)
+        starts, columns = patterns.of_product(A.L, self._P, size, triangle=True)
+        self.W = Rows(starts, columns, np.zeros(len(columns), dtype=precision))
+        # PᵀDP adds no places: two coarse functions that share an unknown share an edge too.
+        starts, columns = patterns.of_product(self._R, self.W, size, triangle=False)
+        places = columns.view(np.int32), starts.view(np.int32)
+        C = sparse.csr_array((np.ones(len(columns), dtype=bool), *places), (size, size))
         C = (C + C.T).T.tocsr()
         C.data = np.arange(C.nnz, dtype=np.uint32)
         self._mirror = np.append(C.T.tocsr().data, np.uint32(C.nnz))
         self._C = Rows.of(C)._replace(entries=np.zeros(C.nnz + 1))
         self._layout = Layout.of(C, np.arange(size, dtype=np.uint32))
-        self.coarse = self._layout.filled(np.zeros(C.nnz, dtype=precision))
+        self.coarse = self._layout.filled(np.zeros(C.nnz)).rounded(precision)
 
     def rescale(self, factors: Floats) -> None:
         """Keep the coarse space when the fine unknowns are multiplied by `factors`."""
@@ -52,8 +53,9 @@ class Transfer:
         Returns the rows and columns of `coarse` that have changed.
         """
         size = len(self.coarse.D)
-        reached, sums = np.zeros(size, dtype=bool), np.zeros(size + int(GROUP))
+        reached, sums = np.zeros(size + int(GROUP), dtype=bool), np.zeros(size + int(GROUP))
         _renew_W(A.L, free, self._P, with_neighbours(A, changed), self.W, reached, sums)
+        reached = reached[:size]
         _renew_C(A.D, free, self._P, self._R, self.W, reached, self._C, sums)
         stale = with_neighbours(self.coarse, reached)
         _symmetrise(self._C.entries, self._mirror, self._layout.places, stale, self.coarse)
@@ -69,24 +71,6 @@ def with_neighbours(A: Split, rows: Mask) -> Mask:
     return reached
 
 
-def _pattern(A: Rows, width: int) -> sparse.csr_array:
-    """Without the padding of a triangle, which is on the diagonal."""
-    ones, shape = np.ones(len(A.columns), dtype=bool), (len(A.starts) - 1, width)
-    if shape[0] == width:
-        ones = A.columns != np.repeat(np.arange(width, dtype=np.uint32), np.diff(A.starts))
-    return sparse.csr_array((ones, A.columns.view(np.int32), A.starts.view(np.int32)), shape)
-
-
-def _padded(pattern: sparse.csr_array, precision: np.dtype) -> Rows:
-    """The padding goes to spare columns, different ones so that additions to them do not queue."""
-    starts = padded_starts(np.diff(pattern.indptr))
-    spare = pattern.shape[1] + np.arange(int(GROUP), dtype=np.uint32)
-    columns = np.tile(spare, starts[-1] // len(spare))
-    shifts = np.repeat(starts[:-1] - unsigned(pattern.indptr[:-1]), np.diff(pattern.indptr))
-    columns[shifts + np.arange(pattern.nnz)] = pattern.indices
-    return Rows(starts, columns, np.zeros(len(columns), dtype=precision))
-
-
 @compiled
 def _renew_W(
     L: Rows, free: Vector, P: Rows, stale: Mask, W: Rows, reached: Mask, sums: Floats
@@ -96,10 +80,9 @@ def _renew_W(
             for k in span(P, i):
                 reached[P.columns[k]] = True
             for k in span(L, i):
-                j = L.columns[k]
+                j = np.uint64(L.columns[k])
                 if free[i] and free[j] and j != i:
-                    for m in span(P, j):
-                        sums[P.columns[m]] += L.entries[k] * P.entries[m]
+                    add_row(P, j, L.entries[k], sums)
             for k in span(W, i):
                 W.entries[k], sums[W.columns[k]] = sums[W.columns[k]], 0
 
@@ -114,8 +97,7 @@ def _renew_C(
                 i, weight = np.uint64(R.columns[k]), R.entries[k]
                 if free[i]:
                     add_row(W, i, weight, sums)
-                    for m in span(P, i):
-                        sums[P.columns[m]] += weight * D[i] / 2 * P.entries[m]
+                    add_row(P, i, weight * D[i] / 2, sums)
             for k in span(C, row):
                 C.entries[k], sums[C.columns[k]] = sums[C.columns[k]], 0
 

@@ -1,5 +1,7 @@
 """What the iteration keeps of a Hessian, and how much of that outlives a change in its entries."""
 
+from itertools import islice
+
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -13,6 +15,8 @@ from vemqp.qp.box import BoxQP
 # eigenvalue is within a factor of the second.
 _ENTRY_DRIFT, _SOFTNESS_DRIFT = 0.1, 8
 _MOST_FACTORISED = 200_000  # unknowns
+# Negative row sums hint that the constant is not smooth for Q, as when Q comes ready scaled.
+_ROUGH, _PROBING_CYCLES = 1e-6, 40
 
 
 class Hessian:
@@ -26,6 +30,9 @@ class Hessian:
         self._layout = Layout.of(qp.hessian, unsigned(self.order))
         self.Q, self._smooth = self._layout.filled(qp.hessian.data), self._smooth_vector(qp)
         self._coarsen(self._smooth)
+        smooth = self._smooth[self.rank]
+        if self.hierarchy.transfers and (qp.hessian @ smooth < -_ROUGH * smooth).any():
+            self._look_for_missed_modes()
 
     def renew(self, qp: BoxQP) -> bool:
         """Take on the Hessian of `qp`, if it has the same pattern."""
@@ -50,6 +57,19 @@ class Hessian:
         self.hierarchy = Hierarchy.fastest(self.Q, smooth)
         self.gradients = ConjugateGradients(self.hierarchy)
         self._entries, self._least = self.hierarchy.levels[0].A.L.entries, self.hierarchy.least
+
+    def _look_for_missed_modes(self) -> None:
+        """A soft mode that the coarse spaces lack would make the iteration stop early.
+
+        A uniform load excites it, so the answer to that load is slow to come, or too large.
+        """
+        gradients, first = self.gradients, 0.0
+        gradients.force[:] = 1
+        for step in islice(gradients.iterations(), _PROBING_CYCLES):
+            first, x = first or step.size, gradients.correction.astype(float)
+            if step.error < 1e-4 * first and x.sum() > self._least / _SOFTNESS_DRIFT * (x @ x):
+                return
+        self.factorise()
 
     def _smooth_vector(self, qp: BoxQP) -> Floats:
         """The constant, in the scaled unknowns."""

@@ -122,7 +122,7 @@ class Hierarchy:
         if not energy > 0:
             return 0.0, np.inf
         for transfer in reversed(self.transfers):
-            x = transfer.P @ x
+            x = transfer.R.T @ x
         # On a mesh, the other modes add about a half for each level.
         compliance = largest(x) ** 2 / energy + 1 + len(self.levels) / 2
         return min(energy / float(x @ x), diagonal), compliance

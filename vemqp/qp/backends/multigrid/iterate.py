@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from vemqp.arrays import Floats, Mask
-from vemqp.qp.backends.multigrid.compiling import compiled
-from vemqp.qp.backends.multigrid.rows import Split, Vector, row_times, upward
+from vemqp.qp.backends.multigrid.compiling import compiled, inlined
+from vemqp.qp.backends.multigrid.rows import Places, Split, Vector, row_times, upward
 
 # Any factor below 2 lowers the energy.
 _OVERSHOOT = 1.4
@@ -51,24 +49,26 @@ def survey(it: Iterate) -> tuple[float, float]:
 
 
 @compiled
-def relax(Q: Split, it: Iterate, least_move: float, budget: int) -> int:
+def relax(
+    Q: Split, it: Iterate, least_move: float, budget: int, queue: Places, queued: Mask
+) -> int:
     """Projected Gauss–Seidel on just the unknowns that would move by `least_move` or more.
 
     A step's error gathers along the free boundary, so this finds the contact set for little work.
     """
     lower, upper, z, force, _ = it
     size = len(z)
-    queue, queued = np.empty(size, dtype=np.uint32), np.zeros(size, dtype=np.bool_)
     head = tail = waiting = moves = 0
     for i in range(size):
-        if abs(min(max(force[i], lower[i] - z[i]), upper[i] - z[i])) >= least_move:
-            queue[waiting], queued[i] = i, True
+        queued[i] = abs(force[i]) >= least_move and _move(it, i) >= least_move
+        if queued[i]:
+            queue[waiting] = i
             waiting += 1
     tail = waiting % size
     while waiting and moves < budget:
         i, head, waiting = queue[head], head + 1 if head + 1 < size else 0, waiting - 1
         queued[i] = False
-        if abs(min(max(force[i], lower[i] - z[i]), upper[i] - z[i])) < least_move:
+        if _move(it, i) < least_move:
             continue
         target = min(max(z[i] + _OVERSHOOT * force[i], lower[i]), upper[i])
         move, z[i] = target - z[i], target
@@ -82,6 +82,12 @@ def relax(Q: Split, it: Iterate, least_move: float, budget: int) -> int:
                     queue[tail], queued[j] = j, True
                     tail, waiting = tail + 1 if tail + 1 < size else 0, waiting + 1
     return moves
+
+
+@inlined
+def _move(it: Iterate, i: int) -> float:
+    """How far unknown i would go alone."""
+    return abs(min(max(it.force[i], it.lower[i] - it.z[i]), it.upper[i] - it.z[i]))
 
 
 @compiled

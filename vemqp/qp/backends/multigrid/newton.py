@@ -33,6 +33,7 @@ class TruncatedNewton:
         self._hessian = Hessian(qp)
         lower, upper, z, force, self._move, self._Q_move = np.zeros((6, qp.size))
         self._it = iterate.Iterate(lower, upper, z, force, np.zeros(qp.size, dtype=bool))
+        self._queue = np.empty(qp.size, dtype=np.uint32), np.empty(qp.size, dtype=bool)
         self._max_iter, self._cycles, self._work = max_iter, 0, 0
 
     def renew(self, qp: BoxQP) -> bool:
@@ -56,7 +57,7 @@ class TruncatedNewton:
             converged = move == 0 or doubt <= tol or rounded
             if converged or rounds == self._max_iter or self._work > max(self._max_iter, _WORK):
                 return Answer(it.z[hessian.rank], self._cycles, converged, {"rounds": rounds})
-            iterate.relax(hessian.Q, it, _RELAXED * move, int(_MOVES * qp.size**0.5))
+            iterate.relax(hessian.Q, it, _RELAXED * move, int(_MOVES * qp.size**0.5), *self._queue)
             error, rounds = self._correct(tol), rounds + 1
 
     def _correct(self, tol: float) -> float:

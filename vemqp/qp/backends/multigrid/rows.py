@@ -69,9 +69,15 @@ class Layout(NamedTuple):
 
     def filled(self, data: Floats) -> Split:
         """The matrix with these CSR data."""
-        data, (L, D, U) = np.append(data, data.dtype.type(0)), self.places
-        L, U = (half._replace(entries=data[half.entries]) for half in (L, U))
-        return Split(L, data[D], U)
+        L, D, U = self.places
+        L, U = (half._replace(entries=_taken(data, half.entries)) for half in (L, U))
+        return Split(L, _taken(data, D), U)
+
+
+def _taken(data: Vector, places: Places) -> Vector:
+    entries = np.empty(len(places), dtype=data.dtype)
+    _take(data, places, entries)
+    return entries
 
 
 def unsigned(indices: np.ndarray) -> Places:
@@ -118,16 +124,23 @@ def upward(x: Vector) -> Any:
 
 
 @compiled
+def _take(data: Vector, places: Places, entries: Vector) -> None:
+    last = np.uint64(len(data) - 1)
+    for k in upward(places):
+        entries[k] = data[min(places[k], last)] * (places[k] <= last)
+
+
+@compiled
 def _count(
     starts: Places, columns: Places, rank: Places, below: Places, above: Places, diagonal: Places
 ) -> None:
     for row in upward(rank):
-        i, before, after = rank[row], 0, 0
+        j = rank[row]
         for k in range(starts[row], starts[row + _ONE]):
-            j = rank[columns[k]]
-            before, after = before + (j < i), after + (j > i)
-            diagonal[i] = k if j == i else diagonal[i]
-        below[i], above[i] = before, after
+            i = rank[columns[k]]
+            below[i] += i > j
+            above[i] += i < j
+            diagonal[j] = k if i == j else diagonal[j]
 
 
 @compiled
