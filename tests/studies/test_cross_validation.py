@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -105,3 +106,24 @@ def test_outputs_keep_a_name_as_text(circle):
     figure = report.plot()
     figure.canvas.draw()
     assert len(figure.axes) == 3
+
+
+@pytest.mark.parametrize("more", [{"drift": (1, 0.5)}, {"reaction": lambda u: 1 + u**2}])
+def test_steps_that_are_loops_of_qps(circle, more):
+    backends = ["osqp-direct", Faulty(repeats)]
+    report = cross_validate(replace(circle, **more), MESH, steps=3, backends=backends)
+    assert report.faults == {"repeats": 1}
+    assert [row["distance"] < 1e-6 for row in report.table()[::2]] == [True, True]
+    assert len(report.trials[0].ladder) == 5
+
+
+def test_the_mass_matrix_reaches_the_backends(circle):
+    class Looks:
+        def setup(self, qp):
+            positive.append((qp.hessian.data > 0).sum() - qp.size)
+            return get_backend("active-set").setup(qp)
+
+    for mass in ("consistent", "lumped"):
+        positive, short = [], replace(circle, final_time=1e-4)
+        cross_validate(short, meshes.triangles(4, box=BOX), steps=1, mass=mass, backends=[Looks()])
+        assert (positive[0] > 10) == (mass == "consistent")

@@ -9,6 +9,7 @@ import vemqp
 from vemqp.cli import options, output
 from vemqp.cli.case import load_case
 from vemqp.cli.executors import open_executor
+from vemqp.cli.own_backends import find_backend, find_backends
 
 RESULTS = ("comparison.json", "comparison.csv", "comparison.png", "report.html")
 DISAGREEMENT = 3  # click uses 1 and 2 for errors
@@ -17,8 +18,9 @@ _GALLERY_MESH, _GALLERY_STEPS = "voronoi:200", 20
 
 @click.command()
 @options.case
+@click.argument("more", nargs=-1, metavar="| QP_FILE|FOLDER...")
 @click.option("--backends", metavar="A,B,...", help="By default, all that are practical here.")
-@click.option("--reference", default="active-set", show_default=True, help="The backend to trust.")
+@click.option("--reference", help="The backend to trust: active-set, or clarabel for cvxpy terms.")
 @click.option(
     "--mode",
     type=click.Choice(["same-qp", "trajectory", "both"]),
@@ -39,8 +41,9 @@ _GALLERY_MESH, _GALLERY_STEPS = "voronoi:200", 20
 @options.force
 @options.as_json
 def compare(
+    more: tuple[str, ...],
     backends: str | None,
-    reference: str,
+    reference: str | None,
     mode: str,
     tolerance: float,
     tol: float,
@@ -53,20 +56,36 @@ def compare(
 ) -> None:
     """Check QP solvers against one another. The exit status is 3 if any disagrees or fails.
 
-    A gallery problem runs small (voronoi:200, 20 steps) unless --mesh and --steps say otherwise.
-    A script's list `backends` takes the place of the default, and joins any that --backends names.
+    Give a problem, or QP files (.npz, .mat, .qps, .mps) and folders of them. A gallery problem runs
+    small (voronoi:200, 20 steps) unless --mesh and --steps say otherwise.
+
+    A backend is a name with any settings, as in osqp:rho=0.3, or a script's own, as FILE.py[:NAME].
+    A problem's script may list `backends`: they take the place of the default, join any that
+    --backends names, and can be the --reference.
     """
     if out:
         output.claim(out, RESULTS, force)
-    named = backends and [vemqp.get_backend(name) for name in backends.split(",")]
-    case = load_case(**stated, gallery_defaults=(_GALLERY_MESH, _GALLERY_STEPS))
+    targets = [stated["target"], *more]
+    subject: dict[str, Any]
+    if _are_qps(targets):
+        for name, value in stated.items():
+            if name != "target" and value not in (None, "refuse"):
+                raise click.UsageError(f"--{name} belongs to a problem, and means nothing for QPs")
+        title, own = ", ".join(targets[:3]) + ", …" * bool(targets[3:]), []
+        subject = {"problem": targets}
+    else:
+        case = load_case(**stated, gallery_defaults=(_GALLERY_MESH, _GALLERY_STEPS))
+        title, own = case.name, list(case.script.backends)
+        subject = {"problem": case.script.problem, "mesh": case.mesh, **case.timing}
+    words = backends.split(",") if backends else []
+    named = [backend for word in words for backend in find_backends(word, own)]
+    trusted = find_backend(reference, own)
+    joining = [backend for backend in own if all(backend is not b for b in (*named, trusted))]
     with open_executor(jobs, scheduler) as executor:
         comparison = vemqp.cross_validate(
-            case.script.problem,
-            case.mesh,
-            **case.timing,
-            backends=[*(named or []), *case.script.backends] or None,
-            reference=reference,
+            **subject,
+            backends=[*named, *joining] or None,
+            reference=trusted,
             mode=mode,
             tolerance=tolerance,
             tol=tol,
@@ -78,7 +97,23 @@ def compare(
         output.write_text(out / "comparison.json", comparison.to_json())
         output.write_text(out / "comparison.csv", comparison.to_csv())
         output.write_picture(out / "comparison.png", comparison.plot())
-        comparison.report(out / "report.html", title=case.name)
+        comparison.report(out / "report.html", title=title)
         click.echo(f"wrote {', '.join(str(out / name) for name in RESULTS)}", err=True)
     if not comparison.agree:
         raise SystemExit(DISAGREEMENT)
+
+
+def _are_qps(targets: list[str]) -> bool:
+    """Otherwise there is one, which is to be a problem."""
+    from vemqp.files.qp import is_qp_file
+
+    first, *others = targets
+    if vemqp.gallery.has(first) and others:
+        raise click.UsageError(f"{first} is a gallery problem, which is compared by itself")
+    if any(target.endswith(".py") for target in targets) and others:
+        raise click.UsageError(
+            "a problem's script is compared by itself. For its backends, use --backends FILE.py"
+        )
+    if vemqp.gallery.has(first):
+        return False
+    return bool(others) or is_qp_file(first) or Path(first).is_dir()

@@ -43,7 +43,7 @@ def load_qp(path: str | Path) -> BoxQP:
     with reading(path, "QP file", ProblemError):
         if suffix in (".qps", ".mps"):
             return read_qps(Path(path))
-        return from_arrays(read_npz(Path(path)) if suffix == ".npz" else read_mat(Path(path)))
+        return from_arrays((read_npz if suffix == ".npz" else read_mat)(Path(path)), str(path))
 
 
 def is_qp_file(path: str | Path) -> bool:

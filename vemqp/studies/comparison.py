@@ -1,42 +1,21 @@
 """The report of a cross-validation."""
 
 import html
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from vemqp.arrays import Floats
+from vemqp.studies.comparison_tables import sections, summary
+from vemqp.studies.profile import performance_ratios
 from vemqp.studies.trial import Trial
 from vemqp.tables import csv_table, html_table, json_text, text_table
+from vemqp.wording import counted
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_ACCURACY = {
-    "backend": "backend",
-    "verdict": "status",
-    "distance": "distance",
-    "obj. gap": "objective_gap",
-    "residual": "residual",
-    "bound": "error_bound",
-    "contact": "contact_differs",
-    "degenerate": "degenerate_differs",
-    "uncertified": "uncertified_steps",
-}
-_WORK = {
-    "backend": "backend",
-    "set-up s": "setup_seconds",
-    "iterations/step": "iterations_per_step",
-    "s/step": "seconds_per_step",
-    "warm iterations": "warm_iterations",
-    "cold iterations": "cold_iterations",
-    "warm s": "warm_seconds",
-    "cold s": "cold_seconds",
-}
-_HEADINGS = {
-    "same-qp": "On the same QP at each step (solver error alone)",
-    "trajectory": "Each on its own trajectory (accumulated error)",
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,14 +24,17 @@ class Comparison:
 
     reference: str
     tolerance: float
-    unknowns: int
-    trials: list[Trial]
-    left_out: list[str]  # installed, but too slow at this size to run unasked
-    concurrent: bool  # whether the trials were timed side by side with other work
+    unknowns: int  # of the largest QP
+    count: int  # of steps or QPs
+    names: Sequence[str] = ()  # of the QPs, unless they are a run's steps
+    skipped: Sequence[str] = ()  # the files that could not be used, each with its cause
+    trials: Sequence[Trial] = ()
+    left_out: Sequence[str] = ()  # installed, but too slow at this size to run unasked
+    concurrent: bool = False  # whether the trials were timed side by side with other work
 
     @property
     def faults(self) -> dict[str, int]:
-        """The backends that disagree or fail, each with its first bad step."""
+        """The backends that disagree or fail, each with its first bad step or QP, from 1."""
         faults: dict[str, int] = {}
         for trial in self.trials:
             if step := trial.first_bad_step(self.tolerance):
@@ -68,55 +50,46 @@ class Comparison:
     def verdict(self) -> str:
         """The outcome in words."""
         standard = f"{self.reference} to {self.tolerance:g} (relative, max norm)"
+        if self.names:
+            skipped = f", with {len(self.skipped)} more skipped" * bool(self.skipped)
+            standard += f" on {counted(self.count, 'QP')}{skipped}"
         if self.agree:
             return f"AGREE: every backend matches {standard}."
-        lines = [f"DISAGREE: not every backend matches {standard}."]
-        for name, step in self.faults.items():
-            trial = next(
-                trial
-                for trial in self.trials
-                if trial.backend == name and trial.first_bad_step(self.tolerance) == step
-            )
-            if step > len(trial.steps):
-                lines.append(f"  {name} fails at step {step}: {trial.failure}")
-            else:
-                distance = trial.steps[step - 1].distance
-                lines.append(f"  {name} is off from step {step}, by {distance:.2e} ({trial.mode})")
-        return "\n".join(lines)
+        faults = [f"  {name} {self._fault(name, step)}" for name, step in self.faults.items()]
+        return "\n".join([f"DISAGREE: not every backend matches {standard}.", *faults])
 
     def table(self) -> list[dict[str, Any]]:
         """One row per trial, with each figure at its worst step."""
-        return [self._row(trial) for trial in self.trials]
+        return [summary(self, trial) for trial in self.trials]
 
     def sections(self) -> dict[str, list[dict[str, Any]]]:
         """`table`, cut into pieces that fit a screen, by heading."""
-        rows = self.table()
+        return sections(self)
 
-        def piece(mode: str, columns: dict[str, str]) -> list[dict[str, Any]]:
-            chosen = [row for row in rows if row["mode"] == mode]
-            return [{label: row[key] for label, key in columns.items()} for row in chosen]
-
-        modes = list(dict.fromkeys(trial.mode for trial in self.trials))
-        timing = ", timed side by side with other work" if self.concurrent else ""
-        work = f"Work on {self.unknowns:,} unknowns (warm and cold: the middle step){timing}"
-        accuracy = {_HEADINGS[mode]: piece(mode, _ACCURACY) for mode in modes}
-        return accuracy | {work: piece(modes[0], _WORK)}
+    def ratios(self, cost: str = "seconds") -> dict[str, Floats]:
+        """Each backend's cost on each QP over the least; infinite where it missed the answer."""
+        return performance_ratios(self.trials, self.count, self.tolerance, cost)
 
     def notes(self) -> list[str]:
         """What the tables have no column for."""
         rates = {t.backend: t.details for t in self.trials if "predicted_rate" in t.details}
         return [
-            f"{name} contracts by {rate['observed_rate']:.4f} an iteration; "
-            f"theory allows {rate['predicted_rate']:.4f}."
-            for name, rate in rates.items()
-        ] + [f"Left out as too slow at this size, unless named: {name}." for name in self.left_out]
+            *(
+                f"{name} contracts by {rate['observed_rate']:.4f} an iteration; "
+                f"theory allows {rate['predicted_rate']:.4f}."
+                for name, rate in rates.items()
+            ),
+            *(f"Left out as too slow at this size, unless named: {one}." for one in self.left_out),
+            *(f"Skipped: {cause}" for cause in self.skipped),
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, down to each step."""
         trials = [
-            self._row(trial)
+            summary(self, trial)
             | {
                 "details": trial.details,
+                "failures": trial.failures,
                 "steps": [step._asdict() for step in trial.steps],
                 "ladder": [effort._asdict() for effort in trial.ladder],
             }
@@ -134,10 +107,25 @@ class Comparison:
         return csv_table(self.table())
 
     def plot(self) -> "Figure":
-        """Error by step in each mode, and work against precision."""
-        from vemqp.plots.studies import plot_comparison
+        """The error by step in each mode, or the profile of a set, and work against precision."""
+        from vemqp.plots.comparison import plot_comparison
 
         return plot_comparison(self)
+
+    def plot_profile(self, *, cost: str = "seconds", ax: "Axes | None" = None) -> "Axes":
+        """Dolan and Moré's profile: the share of QPs solved within a factor of the least `cost`.
+
+        The cost is ``"seconds"``, set-up included, or ``"iterations"``.
+        """
+        from vemqp.plots.comparison import plot_panel
+
+        return plot_panel(self, "profile", ax, cost)
+
+    def plot_work_precision(self, *, cost: str = "seconds", ax: "Axes | None" = None) -> "Axes":
+        """The error against the `cost`, as each backend is asked for 1e-2, 1e-4, … 1e-10."""
+        from vemqp.plots.comparison import plot_panel
+
+        return plot_panel(self, "work", ax, cost)
 
     def report(self, path: str | Path, *, title: str = "vemqp comparison") -> None:
         """Write the verdict, tables and plots as one HTML file that works offline."""
@@ -157,36 +145,19 @@ class Comparison:
         notes = [f"<p>{html.escape(note)}</p>" for note in self.notes()]
         return "".join([f"<pre>{html.escape(self.verdict)}</pre>", *tables, *notes])
 
-    def _row(self, trial: Trial) -> dict[str, Any]:
-        steps, cold = trial.steps, trial.cold
-        warm = steps[len(steps) // 2] if cold else None
-        first_bad = trial.first_bad_step(self.tolerance)
-
-        def worst(*names: str) -> Any:
-            values = [getattr(step, name) for step in steps for name in names]
-            return None if None in values else max(values, default=None)
-
-        residuals = ("feasibility", "complementarity", "stationarity")
-        return {
-            "backend": trial.backend,
-            "mode": trial.mode,
-            "status": "failed" if trial.failure else "disagrees" if first_bad else "agrees",
-            "first_bad_step": first_bad,
-            **{name: worst(name) for name in ("distance", "objective_gap", *residuals)},
-            "residual": worst(*residuals),
-            **{
-                name: worst(name)
-                for name in ("error_bound", "contact_differs", "degenerate_differs")
-            },
-            "uncertified_steps": sum(not step.certified for step in steps),
-            "setup_seconds": sum((step.setup_seconds for step in steps), 0.0),
-            "iterations_per_step": fmean(step.iterations for step in steps) if steps else None,
-            "seconds_per_step": fmean(step.solve_seconds for step in steps) if steps else None,
-            "warm_iterations": warm and warm.iterations,
-            "warm_seconds": warm and warm.solve_seconds,
-            "cold_iterations": cold and cold.iterations,
-            "cold_seconds": cold and cold.solve_seconds,
-            "cold_setup_seconds": cold and cold.setup_seconds,
-            "concurrent": self.concurrent,
-            "failure": trial.failure,
-        }
+    def _fault(self, name: str, step: int) -> str:
+        trial = next(
+            trial
+            for trial in self.trials
+            if trial.backend == name and step in trial.bad_steps(self.tolerance)
+        )
+        distance = next((one.distance for one in trial.steps if one.step == step), None)
+        if not self.names:
+            if distance is None:
+                return f"fails at step {step}: {trial.failures[step]}"
+            return f"is off from step {step}, by {distance:.2e} ({trial.mode})"
+        others = len(trial.bad_steps(self.tolerance)) - 1
+        where = self.names[step - 1] + f" (and is at fault on {others} more)" * bool(others)
+        if distance is None:
+            return f"fails on {where}: {trial.failures[step]}"
+        return f"is off by {distance:.2e} on {where}"

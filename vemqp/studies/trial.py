@@ -1,29 +1,31 @@
-"""One backend measured against a reference run."""
+"""What is measured of one backend, against a reference's answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from vemqp.arrays import Floats, largest
 from vemqp.errors import SolverError
 from vemqp.qp import Backend, BoxQP, QPResult, QPSolver
-from vemqp.stepping import Run
-from vemqp.stepping.plain import Pending
+from vemqp.qp.backends import BACKENDS
+from vemqp.qp.backends.named import NamedBackend
 
 MODES = ("same-qp", "trajectory")
 _LADDER = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
+_awake: set[str] = set()
 
 
 class Measurement(NamedTuple):
-    """One step of a trial. The columns are explained in docs/backends.md."""
+    """One step or QP of a trial, counted from 1. The columns are explained in docs/bench.md."""
 
     step: int
-    time: float
+    time: float | None
     distance: float
-    objective_gap: float
+    objective_gap: float | None
     feasibility: float
     complementarity: float
     stationarity: float
@@ -37,7 +39,7 @@ class Measurement(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """One solve of the middle step's QP."""
+    """The work on the sample of steps or QPs at one `tol`, and the worst distance reached."""
 
     tol: float
     distance: float
@@ -50,111 +52,106 @@ class Effort(NamedTuple):
 class Trial:
     """What one backend did in one mode.
 
-    `cold` is the middle step solved with no start and a new set-up. `ladder` is that step solved
-    from its warm start to tighter and tighter tolerances.
+    `cold` is a sample solved with no start and a new set-up: a run's middle step, or a few QPs of a
+    set. `ladder` is that sample solved from its warm starts to tighter and tighter tolerances.
     """
 
     backend: str
     mode: str
     steps: list[Measurement] = field(default_factory=list)
-    failure: str | None = None
+    failures: dict[int, str] = field(default_factory=dict)  # by step
     cold: Effort | None = None
     ladder: list[Effort] = field(default_factory=list)
     details: dict[str, float] = field(default_factory=dict)  # the backend's own, at the middle step
 
+    @property
+    def failure(self) -> str | None:
+        """Why it first gave no answer."""
+        return next(iter(self.failures.values()), None)
+
+    def bad_steps(self, tolerance: float) -> list[int]:
+        """Those that are further than `tolerance` from the reference, or that failed."""
+        distant = [step.step for step in self.steps if not step.distance <= tolerance]
+        return sorted([*distant, *self.failures])
+
     def first_bad_step(self, tolerance: float) -> int | None:
-        """The first step that is further than `tolerance` from the reference, or that failed."""
-        distant = (step.step for step in self.steps if not step.distance <= tolerance)
-        return next(distant, None if self.failure is None else len(self.steps) + 1)
+        return min(self.bad_steps(tolerance), default=None)
 
 
-@dataclass(frozen=True)
-class Reference:
-    """A solved run, and how to begin it again."""
+class Standard(NamedTuple):
+    """The reference's answer, and the size that distances from it are relative to."""
 
-    new_run: Callable[[], Run]
-    answers: list[Floats]
-    tol: float
-    tolerance: float
+    best: Floats
+    size: float
 
+    @classmethod
+    def of(cls, qp: BoxQP, best: Floats, least: float = 0.0) -> "Standard":
+        return cls(best, max(largest(best), qp.certifier.data_size(qp), least))
 
-def run_trial(reference: Reference, backend: Backend, name: str, mode: str) -> Trial:
-    """Step `backend` alongside the reference. It sees the reference's QPs, or builds its own."""
-    trial, solver = Trial(name, mode), QPSolver(backend, reference.tol)
-    guide = reference.new_run()
-    own = guide if mode == "same-qp" else reference.new_run()
-    size = 0.0
-    for n, best in enumerate(reference.answers, start=1):
-        given = guide.state()
-        pending = given if own is guide else own.state()
-        try:
-            result = solver.try_solve(pending.qp, pending.start)
-        except SolverError as error:
-            trial.failure = str(error)
-            break
-        qp = given.qp
-        # An error inherited from earlier steps is judged by the size that the solution had then.
-        size = max(largest(best), qp.certifier.data_size(qp), 0.0 if own is guide else size)
-        bound = result.certificate.error_bound
-        if own is not guide:
-            bound = own.accept(pending, result).error_bound
-        step = guide.accept(given, QPResult(best, qp.multiplier(best), qp.certify(best)))
-        trial.steps.append(
-            Measurement(
-                n,
-                step.time,
-                _distance(result, best, size),
-                _objective_gap(qp, result.z, best),
-                result.certificate.feasibility,
-                result.certificate.complementarity,
-                result.certificate.stationarity,
-                bound,
-                result.certified,
-                *_contact_differences(qp, result.z, best, reference.tolerance * size),
-                result.iterations,
-                result.setup_time,
-                result.solve_time,
-            )
+    def distance(self, result: QPResult) -> float:
+        """Putting an answer within its bounds must not hide how far outside it was."""
+        return max(largest(result.z - self.best) / self.size, result.certificate.feasibility)
+
+    def measure(self, step: int, qp: BoxQP, result: QPResult, tolerance: float) -> Measurement:
+        certificate = result.certificate
+        return Measurement(
+            step,
+            None,
+            self.distance(result),
+            self._objective_gap(qp, result.z),
+            certificate.feasibility,
+            certificate.complementarity,
+            certificate.stationarity,
+            certificate.error_bound,
+            result.certified,
+            *self._contact_differences(qp, result.z, tolerance * self.size),
+            result.iterations,
+            result.setup_time,
+            result.solve_time,
         )
-        if n == len(reference.answers) // 2 + 1:
-            trial.details = dict(result.details)
-            middle = pending, best, size
-    if trial.failure is None and own is guide:
-        _probe(trial, backend, reference.tol, *middle)
-    return trial
+
+    def _objective_gap(self, qp: BoxQP, z: Floats) -> float:
+        """J(z) − J(z*) over ½‖z*‖²_Q, expanded about z* so that nothing cancels."""
+        best, error = self.best / self.size, (z - self.best) / self.size
+        gap = error @ (qp.gradient(self.best) / self.size + qp.hessian @ error / 2)
+        return float(gap / (best @ (qp.hessian @ best) / 2 or 1))
+
+    def _contact_differences(self, qp: BoxQP, z: Floats, small: float) -> tuple[int, int]:
+        """The unknowns that differ in contact: those with a clear status, and degenerate ones."""
+        best, lower, upper = self.best, qp.lower, qp.upper
+        differs = ((z == lower) != (best == lower)) | ((z == upper) != (best == upper))
+        force = np.abs(qp.gradient(best)) * qp.certifier.inverse_diagonal
+        degenerate = (np.minimum(best - lower, upper - best) <= small) & (force <= small)
+        return int(np.sum(differs & ~degenerate)), int(np.sum(differs & degenerate))
 
 
-def _probe(
-    trial: Trial, backend: Backend, tol: float, pending: Pending, best: Floats, size: float
-) -> None:
-    def effort(tol: float, start: Floats | None) -> Effort:
-        result = QPSolver(backend, tol).try_solve(pending.qp, start)
-        distance = _distance(result, best, size)
-        return Effort(tol, distance, result.iterations, result.setup_time, result.solve_time)
+Solving = Callable[[float, bool], QPResult]  # with a new set-up, to this tol, warm or not
+
+
+def probe(trial: Trial, sample: Sequence[tuple[Solving, Standard]], tol: float) -> None:
+    """Fill in `cold` and `ladder`."""
+
+    def effort(tol: float, warm: bool) -> Effort:
+        results = [(solve(tol, warm), standard) for solve, standard in sample]
+        return Effort(
+            tol,
+            max(standard.distance(result) for result, standard in results),
+            sum(result.iterations for result, _ in results),
+            sum(result.setup_time for result, _ in results),
+            sum(result.solve_time for result, _ in results),
+        )
 
     # These figures only inform, so a backend that gives up on them is not at fault.
     with suppress(SolverError):
-        trial.cold = effort(tol, None)
+        trial.cold = effort(tol, False)
+    with suppress(SolverError):
         for rung in _LADDER:
-            trial.ladder.append(effort(rung, pending.start))
+            trial.ladder.append(effort(rung, True))
 
 
-def _distance(result: QPResult, best: Floats, size: float) -> float:
-    """Putting an answer within its bounds must not hide how far outside it was."""
-    return max(largest(result.z - best) / size, result.certificate.feasibility)
-
-
-def _objective_gap(qp: BoxQP, z: Floats, best: Floats) -> float:
-    """J(z) − J(z*) over ½‖z*‖²_Q, expanded about z* so that nothing cancels."""
-    error = z - best
-    gap = error @ (qp.gradient(best) + qp.hessian @ error / 2)
-    return float(gap / (best @ (qp.hessian @ best) / 2 or 1))
-
-
-def _contact_differences(qp: BoxQP, z: Floats, best: Floats, small: float) -> tuple[int, int]:
-    """How many unknowns differ in contact: those with a clear status, and the degenerate ones."""
-    differs = ((z == qp.lower) != (best == qp.lower)) | ((z == qp.upper) != (best == qp.upper))
-    gap = np.minimum(best - qp.lower, qp.upper - best)
-    force = np.abs(qp.gradient(best)) * qp.certifier.inverse_diagonal
-    degenerate = (gap <= small) & (force <= small)
-    return int(np.sum(differs & ~degenerate)), int(np.sum(differs & degenerate))
+def wake(backend: Backend) -> None:
+    """Let one of our backends import and compile, so that its first QP is not charged for that."""
+    if isinstance(backend, NamedBackend) and backend.name in BACKENDS.keys() - _awake:
+        _awake.add(backend.name)
+        Q = sparse.diags_array([-1, 2.5, -1], offsets=[-1, 0, 1], shape=(200, 200))
+        QPSolver(backend.name).try_solve(BoxQP(Q, np.sin(np.arange(200) / 20)))

@@ -1,6 +1,5 @@
 """The ways in which named arrays state a QP."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vemqp.arrays import Floats
-from vemqp.errors import ProblemError
+from vemqp.errors import ProblemError, warn
 from vemqp.files.qp_formats.containers import PICKLED
 from vemqp.files.qp_formats.reduction import Rows, box_qp, tightened, with_infinities
 from vemqp.qp import BoxQP
@@ -32,7 +31,7 @@ def vectors_of(qp: BoxQP) -> dict[str, Floats]:
     return {name: vector for name, vector in named.items() if vector is not None}
 
 
-def from_arrays(arrays: Mapping[str, Any]) -> BoxQP:
+def from_arrays(arrays: Mapping[str, Any], file: str) -> BoxQP:
     """The QP, in whichever layout the names show."""
     fields = _Fields(arrays)
     if {"P", "q"} <= arrays.keys():
@@ -69,10 +68,7 @@ def from_arrays(arrays: Mapping[str, Any]) -> BoxQP:
     qp = _with_start_and_answer(qp, fields)
     if linear == "b" and size and not rows and below not in arrays:
         others = f" Not read: {', '.join(fields.unread)}." if fields.unread else ""
-        warnings.warn(
-            f"The QP file has no `lower`, so its unknowns have no lower bound.{others}",
-            stacklevel=3,
-        )
+        warn(f"{file} has no `lower`, so its unknowns have no lower bound.{others}", UserWarning)
     return qp
 
 
