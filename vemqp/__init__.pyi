@@ -8,6 +8,7 @@ from .errors import VemqpError as VemqpError
 from .files.mesh_formats import read_mesh as read_mesh
 from .files.mesh_formats import write_mesh as write_mesh
 from .files.qp import load_qp as load_qp
+from .files.qp_sequence import export_qps as export_qps
 from .files.solution import load_solution as load_solution
 from .mesh import Mesh as Mesh
 from .problem import Dirichlet as Dirichlet

@@ -36,6 +36,24 @@ def test_check_finds_saves_and_replays_a_scripts_fault(command):
     assert "DISAGREE: Lazy:lift=0.5 on 1 QP" in printed
 
 
+def test_a_run_is_exported_and_its_files_compared(command):
+    command("export oscillating-circle set --mesh squares:5 --steps 3 --step all --mass lumped")
+    command("export torsion t.qps --mesh squares:4")
+    line = "compare set t.qps gone.npz --backends osqp:rho=0.3 --reference mine.py --out d"
+    printed = command(line).stdout
+    assert "every backend matches Lazy to 1e-06 (relative, max norm) on 4 QPs" in printed
+    assert "Skipped: cannot read gone.npz" in printed
+    assert "osqp:rho=0.3" in Path("d/comparison.csv").read_text()
+    assert 'alt="Performance profile"' in Path("d/report.html").read_text()
+
+
+def test_a_problems_script_gives_the_reference(command):
+    Path("a.py").write_text(f"{MINE}\nproblem = vemqp.Problem(source=1)\nbackends = [Lazy()]")
+    line = "compare a.py --mesh squares:4 --backends scs --reference lazy --json"
+    report = json.loads(command(line).stdout)
+    assert (report["reference"], [one["backend"] for one in report["trials"]]) == ("Lazy", ["scs"])
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -43,6 +61,10 @@ def test_check_finds_saves_and_replays_a_scripts_fault(command):
         ("check mine.py:Eager", "no backend 'Eager'; it has: Lazy"),
         ("check mine.py:Lazy:drop=1", "unexpected keyword argument 'drop'"),
         ("check osqp --save a.txt", "must end in one of"),
+        ("compare .", "no QP to compare on"),
+        ("compare gone.qps", "cannot read gone.qps"),
+        ("export torsion set", "add --step all"),
+        ("export torsion a.mat --step all", "writes a folder"),
         ("check lazy", "Or give FILE.py"),
     ],
 )
