@@ -15,7 +15,7 @@ _ACCURACY = {
     "distance": "distance",
     "obj. gap": "objective_gap",
     "residual": "residual",
-    "bound": "error_bound",
+    "rel. bound": "shown_bound",
     "contact": "contact_differs",
     "degenerate": "degenerate_differs",
     "uncertified": "uncertified_steps",
@@ -64,7 +64,10 @@ def summary(comparison: "Comparison", trial: Trial) -> Row:
         "solved": sum(step.distance <= comparison.tolerance for step in steps),
         **{name: worst(name) for name in ("distance", "objective_gap", *residuals)},
         "residual": worst(*residuals),
-        **{name: worst(name) for name in ("error_bound", "contact_differs", "degenerate_differs")},
+        **{
+            name: worst(name)
+            for name in ("error_bound", "relative_bound", "contact_differs", "degenerate_differs")
+        },
         "uncertified_steps": sum(not step.certified for step in steps),
         "setup_seconds": sum((step.setup_seconds for step in steps), 0.0),
         "iterations_per_step": fmean(step.iterations for step in steps) if steps else None,
@@ -81,8 +84,10 @@ def summary(comparison: "Comparison", trial: Trial) -> Row:
 
 def sections(comparison: "Comparison") -> dict[str, list[Row]]:
     """Tables that fit a screen, by heading."""
-    ratios = comparison.ratios()
-    rows = [row | {"fastest": int(sum(ratios[row["backend"]] == 1))} for row in comparison.table()]
+    ratios, rows = comparison.ratios(), comparison.table()
+    for row in rows:
+        row["fastest"], bound = int(sum(ratios[row["backend"]] == 1)), row["relative_bound"]
+        row["shown_bound"] = "too large" if (bound or 0) >= 1 else bound
 
     def piece(mode: str, columns: dict[str, str]) -> list[Row]:
         chosen = [row for row in rows if row["mode"] == mode]

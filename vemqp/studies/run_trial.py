@@ -11,7 +11,7 @@ from vemqp.errors import SolverError
 from vemqp.qp import Backend, Certificate, QPResult, QPSolver
 from vemqp.stepping import Run
 from vemqp.stepping.plain import Pending
-from vemqp.studies.trial import Standard, Trial, probe, wake
+from vemqp.studies.trial import Standard, Trial, norm, probe, relative, wake
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class SolvedRun:
         wake(backend)
         trial, guide = Trial(name, mode), self.new_run()
         own = guide if mode == "same-qp" else self.new_run()
-        solver, size = own.kind.solver(backend, self.tol), 0.0
+        solver, size, extent = own.kind.solver(backend, self.tol), 0.0, 0.0
         for n, best in enumerate(self.answers, start=1):
             given = guide.state()
             try:
@@ -45,7 +45,12 @@ class SolvedRun:
             if not is_plain:  # that QP's objective is not the step's
                 measured = measured._replace(objective_gap=None)
             if own is not guide:
-                measured = measured._replace(error_bound=own.accept(solved, result).error_bound)
+                step = own.accept(solved, result)
+                extent = max(extent, norm(step.values, step.equations.operators.M))
+                bound = step.error_bound
+                measured = measured._replace(
+                    error_bound=bound, relative_bound=relative(bound, extent)
+                )
             trial.steps.append(measured._replace(time=given.equations.t))
             _follow(guide, given, best)
             if n == self._middle + 1:

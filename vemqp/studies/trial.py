@@ -30,6 +30,7 @@ class Measurement(NamedTuple):
     complementarity: float
     stationarity: float
     error_bound: float | None
+    relative_bound: float | None
     certified: bool
     contact_differs: int
     degenerate_differs: int
@@ -103,6 +104,7 @@ class Standard(NamedTuple):
             certificate.complementarity,
             certificate.stationarity,
             certificate.error_bound,
+            relative(certificate.error_bound, norm(self.best, qp.hessian)),
             result.certified,
             *self._contact_differences(qp, result.z, tolerance * self.size),
             result.iterations,
@@ -123,6 +125,17 @@ class Standard(NamedTuple):
         force = np.abs(qp.gradient(best)) * qp.certifier.inverse_diagonal
         degenerate = (np.minimum(best - lower, upper - best) <= small) & (force <= small)
         return int(np.sum(differs & ~degenerate)), int(np.sum(differs & degenerate))
+
+
+def norm(z: Floats, matrix: sparse.csr_array) -> float:
+    """√(zᵀ matrix z), safe from overflow."""
+    unit = largest(z) or 1
+    return unit * float(np.sqrt(max((z / unit) @ (matrix @ (z / unit)), 0)))
+
+
+def relative(bound: float | None, size: float) -> float | None:
+    """An error bound over the solution's size in the same norm."""
+    return bound and (bound / size if size else np.inf)
 
 
 Solving = Callable[[float, bool], QPResult]  # with a new set-up, to this tol, warm or not
