@@ -36,10 +36,10 @@ class ContactSets:
             return self._outlines[frame]
         outline = Outline(0.0, [])
         if levels := self.levels(t):
-            pieces = self._solution.interpolant.pieces
+            pieces, areas = self._solution.interpolant.pieces, self._solution.interpolant.areas
             lines = [line for level in levels for line in level_sets.zero_lines(pieces, level)]
             # Where the obstacles coincide, the solution touches both.
-            area = level_sets.negative_area(pieces, np.min(levels, axis=0))
+            area = level_sets.negative_area(pieces, areas, np.min(levels, axis=0))
             outline = Outline(area, sorted(map(frozen, lines), key=level_sets.length, reverse=True))
         if not between:
             self._outlines[frame] = outline
@@ -80,7 +80,7 @@ class ContactSets:
         stored = solution.records.get(FULL_FORCES[side])
         full = np.where(solution.fixed, np.nan, np.nan if stored is None else stored[frame])
         actual = np.where(gap == 0, SIDES[side] * solution.multipliers[frame], 0)
-        return Forces(actual, full, solution.space.vertex_areas)
+        return Forces(actual, SIDES[side] * full, solution.space.vertex_areas)
 
     def _has_front(self, gap: Floats) -> bool:
         touching = gap[~self._solution.fixed & self._finder.covered(gap)] == 0

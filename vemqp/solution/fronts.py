@@ -50,7 +50,9 @@ class FrontFinder:
         distances = np.where(trusted, np.clip(distances, -depths, depths), guess)
 
         # Every vertex follows the nearest one of the band.
-        nearest = KDTree(points[band], compact_nodes=False).query(points)[1]
+        tree, near = KDTree(points[band], compact_nodes=False), np.unique(around.column)
+        nearest = tree.query(points, eps=0.3)[1]  # roughly, far from the front
+        nearest[near] = tree.query(points[near])[1]
         offsets, side = points - points[band[nearest]], np.where(touching, -1, 1)
         ahead = side * (offsets * normals[nearest]).sum(axis=1)
         level = distances[nearest] + side * np.maximum(ahead, 0.7 * np.hypot(*offsets.T))
@@ -60,7 +62,6 @@ class FrontFinder:
         low = np.where(covered, np.where(touching, -np.inf, tiny), far)
         high = np.where(covered, np.where(touching, -tiny, np.inf), far)
         if forces is not None:
-            near = np.unique(around.column)
             if np.isnan(forces.full[near]).all():
                 inside = touching & ~self._fixed & ~self.next_to(~touching)
                 forces = forces.inferred(inside, near, self._patches(near, 4))

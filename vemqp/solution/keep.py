@@ -26,11 +26,12 @@ def kept_steps(keep: Keep, grid: TimeGrid) -> Sequence[int]:
     else:
         with suppress(TypeError, ValueError):
             times = np.array(unmasked(keep), dtype=float)
-            if times.ndim == 1 and ((times >= 0) & (times <= grid.final_time * (1 + 1e-9))).all():
-                return sorted({0, *map(grid.nearest, times.tolist())} - {grid.steps})
+            within = np.clip(times, grid.start_time, grid.final_time)
+            if times.ndim == 1 and (np.abs(times - within) <= 1e-9 * grid.duration).all():
+                return sorted({0, *map(grid.nearest, within.tolist())} - {grid.steps})
     raise ProblemError(
         "keep must be 'all', 'last', a whole number k for every k-th step, or a list of times "
-        f"from 0 to {grid.final_time:g}, not {keep!r}"
+        f"from {grid.start_time:.10g} to {grid.final_time:.10g}, not {keep!r}"
     )
 
 

@@ -21,13 +21,13 @@ def zero_lines(pieces: Triangulation, level: Floats) -> list[Floats]:
     return [shapely.get_coordinates(line) for line in shapely.get_parts(merged) if line.length > 0]
 
 
-def negative_area(pieces: Triangulation, level: Floats) -> float:
-    """The area where `level` is negative."""
-    shares = (level[pieces.triangles] < 0).all(axis=1).astype(float)
+def negative_area(pieces: Triangulation, areas: Floats, level: Floats) -> float:
+    """The area where `level` is negative. `areas` are those of the triangles."""
+    shares = (level < 0)[pieces.triangles[:, 0]].astype(float)
     cut, lone, others = _cut_triangles(pieces, level)
     tip = (level[lone] / (level[lone] - level[others])).prod(axis=1)
     shares[cut] = np.where(level[lone[:, 0]] < 0, tip, 1 - tip)
-    return float(shares @ pieces.areas)
+    return float(shares @ areas)
 
 
 def length(line: Floats) -> float:
@@ -37,8 +37,8 @@ def length(line: Floats) -> float:
 
 def _cut_triangles(pieces: Triangulation, level: Floats) -> tuple[Indices, Indices, Indices]:
     """The triangles with both signs: their numbers, the node alone in its sign, the other two."""
-    negative = level[pieces.triangles] < 0
-    count = negative.sum(axis=1)
+    negative = (level < 0)[pieces.triangles]
+    count = sum(negative.view(np.int8).T)
     cut = np.flatnonzero(count % 3)
     position = (negative[cut] == (count[cut, None] == 1)).argmax(axis=1)
     nodes = pieces.triangles[cut[:, None], (position[:, None] + np.arange(3)) % 3]

@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, Mask
 from vemqp.stepping import Run, Step
+from vemqp.stepping.equations import Equations
 from vemqp.stepping.schemes import SCHEMES
 
 SIDES = {"lower": 1, "upper": -1}  # the direction in which each obstacle pushes
@@ -21,6 +21,7 @@ class Records:
     def __init__(self, run: Run, with_rates: bool) -> None:
         self._run, self._with_rates = run, with_rates
         self._obstacles: deque[tuple[Floats, Floats]] = deque(maxlen=3)
+        self._products: dict[str, tuple] = {}
         # The forces of cvxpy terms are not in a step's equations.
         self._explained = not getattr(run.problem, "has_terms", False)
         self.start_after(0)
@@ -51,23 +52,38 @@ class Records:
     def rows(self, step: Step) -> dict[str, Floats]:
         """Those of the step that was seen last."""
         rows = self.rates(step) | {DUALS.format(n): dual for n, dual in enumerate(step.duals)}
-        for n, (side, sign) in enumerate(SIDES.items()):
+        for n, side in enumerate(SIDES):
             touching = step.values == getattr(step, side)
             if self._explained and touching.any():
-                force = self._full_force(step, touching, [pair[n] for pair in self._obstacles])
-                rows[FULL_FORCES[side]] = sign * force / self._run.discrete.space.vertex_areas
+                past = [pair[n] for pair in self._obstacles][:-1]
+                force = self._full_force(step, side, touching, past)
+                rows[FULL_FORCES[side]] = np.divide(
+                    force, self._run.discrete.space.vertex_areas, out=force
+                )
         return rows
 
-    def _full_force(self, step: Step, touching: np.ndarray, obstacle: list[Floats]) -> Floats:
-        """The force that the vertices would need to lie on an obstacle, given at the last times.
+    def _full_force(self, step: Step, side: str, touching: Mask, past: list[Floats]) -> Floats:
+        """The force that the vertices would need to lie on an obstacle, which was at `past` before.
 
-        Those that are free are taken to have lain on it before, so that the force is smooth.
+        Those that are free are taken to have lain on it then too, so that the force is smooth.
         """
-        run, equations = self._run, step.equations
-        if not run.discrete.obstacles.varies:
-            obstacle = obstacle[-1:]
-        *past, now = (np.where(np.isfinite(psi), psi, step.values) for psi in obstacle)
+        run, equations, psi = self._run, step.equations, getattr(step, side)
+        if not np.isfinite(psi).all():
+            *past, psi = (np.where(np.isfinite(p), p, step.values) for p in (*past, psi))
+        force = self._bending(side, equations, psi) - equations.load
         if equations.tau is not None:
-            before = SCHEMES[run.options.scheme](run.grid, step.index, past)[1] if past else now
-            equations = replace(equations, history=np.where(touching, equations.history, before))
-        return equations.imbalance(now)
+            varies = run.discrete.obstacles.varies
+            before = SCHEMES[run.options.scheme](run.grid, step.index, past)[1] if varies else psi
+            rise = psi - np.where(touching, equations.history, before)
+            M, moved = equations.operators.M, np.flatnonzero(rise)  # few, if the obstacle is still
+            force += (M @ rise if varies else rise[moved] @ M[moved]) / equations.tau
+        return force
+
+    def _bending(self, side: str, equations: Equations, psi: Floats) -> Floats:
+        """(A + C) ψ, which seldom changes."""
+        A, C = equations.operators.A, equations.drift
+        *known, product = self._products.get(side, (None,) * 4)
+        if any(a is not b for a, b in zip(known, (A, C, psi), strict=True)):
+            product = A @ psi if C is None else A @ psi + C @ psi
+            self._products[side] = A, C, psi, product
+        return product
