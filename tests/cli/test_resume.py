@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -6,9 +7,10 @@ import time
 from pathlib import Path
 
 import pytest
-from support import distance
+from support import ROOT, distance
 
-from vemqp import load_solution
+from vemqp import VemqpError, load_solution, solve
+from vemqp.gallery.script import load_script
 
 SCRIPT = """
 import os, pathlib, time
@@ -71,3 +73,30 @@ def test_a_stopped_run_resumes_to_the_same_answer(command, how, scheme):
     assert distance(again.values, whole.values) < 1e-8
     assert again.errors().total == pytest.approx(whole.errors().total)
     assert again.stats.times.tolist() == whole.stats.times.tolist()
+    for name, column in whole.history().items():
+        assert again.history()[name] == pytest.approx(column, abs=1e-6, nan_ok=True)
+    assert distance(again.rates, whole.rates) < 1e-5
+
+
+@pytest.mark.parametrize(("scheme", "keep"), [("euler", "all"), ("bdf2", "3")])
+def test_a_version_1_checkpoint_resumes(command, scheme, keep):
+    fixtures = ROOT / "tests" / "files" / "fixtures"
+    Path("d").mkdir()
+    shutil.copy(fixtures / "resumed.py", ".")
+    shutil.copy(fixtures / f"checkpoint-v1-{scheme}.npz", "d/checkpoint.npz")
+    line = f"run resumed.py --backend active-set --scheme {scheme} --keep {keep} --out d --resume"
+    assert "differs in its mass" in command(f"{line} --mass lumped", status=1).stderr
+    result = command(line)
+    assert "after step 4" in result.stderr
+    assert "version 1 holds no fluxes" in result.stdout
+
+    script, again = load_script(Path("resumed.py")), load_solution("d/solution.npz")
+    options = {"scheme": scheme, "keep": 3 if keep == "3" else keep, "backend": "active-set"}
+    whole = solve(script.problem, script.mesh, steps=10, **options)
+    assert distance(again.values, whole.values) < 1e-10
+    for name, column in whole.history().items():
+        assert again.history()[name][5:] == pytest.approx(column[5:], nan_ok=True)
+    assert again.integral(t=0.3) == pytest.approx(whole.integral(t=0.3))
+    assert again.rate(0.2, 0.3) == pytest.approx(whole.rate(0.2, 0.3))
+    with pytest.raises(VemqpError, match=r"at t = 0\.3 is unknown.*version 1"):
+        again.flux("left", 0.3)

@@ -1,11 +1,13 @@
 import dataclasses
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from vemqp import Mesh, Problem, VemqpError, gallery, load_solution, meshes, solve
+from vemqp.solution.estimate import Estimate
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "solution-v1.npz"
 
@@ -17,7 +19,8 @@ def contents(thing):
             field.name: contents(getattr(thing, field.name)) for field in dataclasses.fields(thing)
         }
     if isinstance(thing, Mesh):
-        return [thing.vertices, list(thing.cells), dict(thing.boundaries)]
+        named = thing.boundaries, thing.curves, thing.regions
+        return [thing.vertices, list(thing.cells), thing.repairs, *map(dict, named)]
     return thing
 
 
@@ -41,6 +44,22 @@ def test_save_then_load_is_the_identity(small_run, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
+def test_names_repairs_notes_and_the_estimate_are_kept(tmp_path):
+    mesh = Mesh([(0, 0), (1, 0), (1, 1), (0, 1), (9, 9)], [[2, 1, 0], [0, 2, 3]])
+    mesh = mesh.with_regions({"Lehm/ü": [1]}).with_curves({"wire": [(0, 2)]})
+    mesh = mesh.with_boundaries({"=1+1": lambda x, y: y == 0})
+    problem = Problem(source=-1, initial=1, boundary={"wire": 1}, start_time=3, final_time=9)
+    estimate = Estimate(total=0.3, space=0.2, time=0.1, cells=np.array([0.1, 0.2]), worst=(0, 1))
+    solution = solve(problem, mesh, steps=4, keep=2, mass="lumped")
+    solution = dataclasses.replace(solution, estimate=estimate, notes=("Mind this.",))
+    solution.save(tmp_path / "a.npz")
+    again = load_solution(tmp_path / "a.npz")
+    np.testing.assert_equal(contents(again), contents(solution))
+    np.testing.assert_equal(again.history(), solution.history())
+    assert len(again.mesh.repairs) == 2
+    assert again.flux("wire") > 0
+
+
 def test_a_version_1_file_opens_whole():
     solution = load_solution(VERSION_1)
     x = solution.mesh.vertices[:, 0]
@@ -57,6 +76,22 @@ def test_a_version_1_file_opens_whole():
     assert solution.contact[-1].any()
     assert solution.errors().max == np.abs(solution.values - solution.exact).max()
     assert 0 < solution.error_bound < 1e-6
+
+
+def test_a_version_1_file_says_what_it_cannot_give(tmp_path):
+    load_solution(VERSION_1).save(tmp_path / "again.npz")
+    for solution in map(load_solution, (VERSION_1, tmp_path / "again.npz")):
+        assert solution.integral(t=0) == pytest.approx(1.5)
+        assert solution.gradient(0.3, 0.6, t=0) == pytest.approx([1, 0])
+        assert solution.contact_force() == solution.multipliers[-1] @ solution.space.vertex_areas
+        assert list(solution.history()) == ["time", "integral", "contact_force", "contact_area"]
+        assert "version 1 holds no fluxes" in solution.notes[0]
+        for ask in (solution.flux, partial(solution.flux, "left"), partial(solution.rate, 0, 0)):
+            with pytest.raises(VemqpError, match=r"version 1.*Solve the problem again"):
+                ask()
+    solution.report(tmp_path / "a.html")
+    solution.write_paraview(tmp_path / "a.pvd")
+    assert "version 1 holds no fluxes" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
 def test_a_newer_version_is_named(tmp_path):

@@ -100,8 +100,7 @@ def _saying_what_is_saved(destination: Destination) -> Iterator[None]:
         raise
 
 
-def _is_interrupt(error: BaseException | None) -> bool:
+def _is_interrupt(error: BaseException) -> bool:
     """Ctrl-C during an import can arrive inside another exception."""
-    return error is not None and (
-        isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__ or error.__context__)
-    )
+    chain = error, error.__cause__, error.__context__
+    return any(isinstance(link, KeyboardInterrupt) for link in chain)

@@ -1,0 +1,95 @@
+"""What ``vemqp run`` says is true, and its advice works when followed."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import vemqp
+from vemqp.cli import main
+from vemqp.cli.destination import Destination
+
+RUN = "run melting --mesh squares:4 --steps 3 --backend active-set"
+FULL = OSError(28, "No space left on device")
+
+
+def failing(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+@pytest.fixture
+def quick_files(monkeypatch):
+    """Leaves out the pictures, which take longer than all else."""
+    monkeypatch.setattr(vemqp.Solution, "report", lambda *_, **__: None)
+    monkeypatch.setattr("vemqp.cli.output.write_picture", lambda *_: None)
+
+
+@pytest.mark.usefixtures("quick_files")
+@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt(), 130), (FULL, 1)])
+def test_a_run_that_stops_while_writing_resumes(command, monkeypatch, error, status):
+    with monkeypatch.context() as patch:
+        patch.setattr("vemqp.files.mesh_formats.vtu_writer.write", failing(error))
+        said = command(f"{RUN} --out d --force", status=status).stderr
+    assert "holds 3 solved steps. Repeat the command with --resume in place of --force" in said
+    resumed = json.loads(command(f"{RUN} --out d --resume --json").stdout)
+    assert resumed["fluxes"] == json.loads(command(f"{RUN} --json").stdout)["fluxes"]
+    assert not Path("d/checkpoint.npz").exists()
+
+
+@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt(), 130), (FULL, 1)])
+def test_no_checkpoint_is_named_that_this_run_did_not_write(command, monkeypatch, error, status):
+    Path("d").mkdir()
+    Path("d/checkpoint.npz").write_text("another run's")
+    monkeypatch.setattr(np, "savez", failing(error))
+    said = command(f"{RUN} --out d --force", status=status).stderr
+    assert "holds" not in said
+    assert "--resume" not in said
+    assert "--force in place of --resume" in command(f"{RUN} --out d --resume", status=1).stderr
+
+
+def test_ctrl_c_inside_an_import_is_still_ctrl_c(command, monkeypatch):
+    error = ImportError("initialization failed")
+    error.__cause__ = KeyboardInterrupt()
+    monkeypatch.setattr(Destination, "write", failing(error))
+    assert command(RUN, status=130).stderr.strip() == "Interrupted."
+
+
+def test_a_failed_step_names_the_checkpoint_but_not_resume(command):
+    Path("a.py").write_text(
+        "import vemqp\nsteps, mesh = 200, vemqp.meshes.squares(2)\n"
+        "problem = vemqp.Problem(boundary=lambda x, y, t: -1.0 * (t == 0.015), final_time=1)\n"
+    )
+    said = command("run a.py --out d", status=1).stderr
+    assert "below the lower bound" in said
+    assert said.endswith("holds 2 solved steps.\n")
+    assert len(vemqp.load_solution("d/checkpoint.npz").stats) == 2
+
+
+def test_fluxes_reach_the_summary_the_table_and_the_page(tmp_path, monkeypatch):
+    """A spreadsheet, a page, matplotlib and this terminal could each misread the name."""
+    monkeypatch.chdir(tmp_path)
+    name = "=<b>$Ω_{$"
+    Path("a.py").write_text(
+        "import vemqp\nsteps = 3\n"
+        f"mesh = vemqp.meshes.squares(2).with_boundaries({{{name!a}: lambda x, y: x == 0}})\n"
+        f"problem = vemqp.Problem(boundary={{{name!a}: vemqp.Neumann(7)}},"
+        "start_time=1, final_time=2)"
+    )
+    result = CliRunner(charset="cp1252").invoke(main, "run a.py --out d", catch_exceptions=False)
+    lines = [" ".join(line.split()) for line in result.stdout.splitlines()]
+    assert lines[0].endswith("3 steps from t = 1 to t = 2")
+    assert {"flux 7 into the domain", r"=<b>$\u03a9_{$ 7"} <= set(lines)
+    assert "discretisation error is unknown; add --estimate" in result.stdout
+    assert "relative to the solution" in result.stdout
+    with open("d/history.csv", encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row[f"flux_{name}"]) for row in rows] == pytest.approx([7] * 4)
+    assert [float(row["integral"]) for row in rows] == pytest.approx([0, 7 / 3, 14 / 3, 7])
+    page = Path("d/report.html").read_text(encoding="utf-8")
+    assert "<td>flux in through =&lt;b&gt;$Ω_{$</td><td>7</td>" in page
