@@ -1,5 +1,6 @@
 from . import gallery as gallery
 from . import meshes as meshes
+from .errors import AccuracyWarning as AccuracyWarning
 from .errors import MeshError as MeshError
 from .errors import ProblemError as ProblemError
 from .errors import ResolutionWarning as ResolutionWarning

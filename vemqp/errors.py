@@ -52,6 +52,10 @@ class ResolutionWarning(UserWarning):
     """The run is solved, but its mesh or its steps visibly fail to resolve the problem."""
 
 
+class AccuracyWarning(UserWarning):
+    """Rounding keeps an answer from being within 100·tol of the minimiser."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line: that of the first caller outside the package."""
     package = os.path.dirname(__file__) + os.sep

@@ -1,7 +1,6 @@
 """The quadratic programme."""
 
 import copy
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +32,8 @@ class BoxQP:
         Positive numbers d with diag(d) ≤ Q, on which the certificate's error bound rests. Without
         them there is a bound only if Q is strictly diagonally dominant.
 
+    Unless Q is diagonally dominant, it is factorised once, to check it and `floor`.
+
     Examples
     --------
     >>> qp = BoxQP([[2, -1], [-1, 2]], [2, -4], 0, None)
@@ -57,19 +58,21 @@ class BoxQP:
         self.linear = checks.checked_vector("linear", linear, size)
         self.lower, self.upper = checks.checked_bounds(lower, upper, size)
         self.floor = checks.checked_floor(floor, self.hessian)
+        self.certifier = Certifier(self.hessian, self.floor, pointwise=floor is None)
 
     @classmethod
-    def unchecked(cls, hessian: sparse.csr_array, floor: Floats | None = None) -> "BoxQP":
+    def unchecked(
+        cls, hessian: sparse.csr_array, floor: Floats | None = None, *, pointwise: bool = False
+    ) -> "BoxQP":
         """A QP with a Hessian known to be valid, for `with_data` to fill in."""
         qp = cls.__new__(cls)
-        qp.hessian, qp.floor = hessian, floor
+        qp.hessian, qp.floor, qp.certifier = hessian, floor, Certifier(hessian, floor, pointwise)
         qp.linear = qp.lower = qp.upper = np.zeros(hessian.shape[0])
         return qp
 
     def with_data(self, linear: Floats, lower: Floats, upper: Floats) -> "BoxQP":
         """A QP that shares this one's Hessian, so that a solver keeps its set-up. No checks."""
         qp = copy.copy(self)
-        qp.certifier = self.certifier
         qp.linear, qp.lower, qp.upper = linear, lower, upper
         return qp
 
@@ -109,11 +112,6 @@ class BoxQP:
         return self.certifier.certify(
             self, point, self.gradient(point), self.certifier.data_size(self)
         )
-
-    @cached_property
-    def certifier(self) -> Certifier:
-        """What certificates need to know of the Hessian."""
-        return Certifier(self.hessian, self.floor)
 
     def to_cvxpy(self) -> "cvxpy.Problem":
         """The QP as a cvxpy problem. Its constraints are the finite lower, then upper, bounds."""

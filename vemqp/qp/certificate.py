@@ -1,15 +1,18 @@
 """The check of an answer, made from Q, b and the bounds alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import norm
 
 from vemqp.arrays import Floats, clipped, largest
 
 # Data this small count as zero, since scaling them would overflow. A decaying solution gets there.
 NEGLIGIBLE = 1e-250
+_EPS = np.finfo(float).eps
 
 
 class Data(Protocol):
@@ -51,54 +54,85 @@ class Certificate:
 
 
 class Certifier:
-    """Certifies answers to the QPs that share one Hessian."""
+    """Certifies answers to the QPs that share one Hessian, at the cost of a few vector operations.
 
-    def __init__(self, Q: sparse.csr_array, floor: Floats | None) -> None:
-        self._Q, self.inverse_diagonal = Q, 1 / Q.diagonal()
-        self._floor = floor
-        if floor is not None:
-            # What rounding can hide in a computed g, as a share of the bound, for max|z| = 1.
-            noise = np.finfo(float).eps * np.diff(Q.indptr) * abs(Q).sum(axis=1)
-            self._rounding = float(np.sqrt(np.sum(noise**2 / floor)))
+    The floor d is `pointwise` if a force g moves no unknown by more than max |g| / d. That holds
+    for the margins of a diagonally dominant Q, and by the maximum principle for a diffusion.
+    """
+
+    def __init__(self, Q: sparse.csr_array, floor: Floats | None, pointwise: bool = False) -> None:
+        self._Q, self._floor, self.pointwise = Q, floor, pointwise
+
+    @cached_property
+    def inverse_diagonal(self) -> Floats:
+        return 1 / self._Q.diagonal()
 
     def data_size(self, qp: Data) -> float:
         """A size for z that the data alone give. It is never zero, though z* may be."""
         pull = qp.linear * self.inverse_diagonal
         return max(largest(clipped(pull, qp.lower, qp.upper)) or 1e-6 * largest(pull), NEGLIGIBLE)
 
+    def answer_size(self, qp: Data, z: Floats, data_size: float) -> float:
+        """What the error of `z` is relative to: its own size, unless the minimiser is zero."""
+        extent = largest(z)
+        if extent < data_size and not clipped(np.sign(qp.linear), qp.lower, qp.upper).any():
+            return data_size
+        return max(extent, NEGLIGIBLE)
+
     def certify(self, qp: Data, z: Floats, g: Floats, data_size: float) -> Certificate:
         """The certificate of `z`, whose gradient is `g`."""
         extent = largest(z)
         if not np.isfinite(extent):
             return Certificate(np.inf, np.inf, np.inf, None if self._floor is None else np.inf)
-        size = max(extent, data_size)
-        down, up = qp.lower - z, qp.upper - z  # how far z may move
-
-        wanted = -g * self.inverse_diagonal
-        allowed = clipped(wanted, down, up)
-        to_bound = allowed * (allowed != wanted)
-        violation = max(down.max(initial=0), -up.min(initial=0))
-        return Certificate(
-            feasibility=float(violation / size),
-            complementarity=largest(to_bound) / size,
-            stationarity=largest(allowed - to_bound) / size,
-            error_bound=(
-                self._bound_outside(qp, z) if violation else self._bound(g, down, up, extent)
-            ),
-        )
-
-    def _bound(self, g: Floats, down: Floats, up: Floats, extent: float) -> float | None:
-        """For feasible z, ½‖z − z*‖²_Q ≤ J(z) − J(z*) ≤ max −(gᵀs + ½ Σ d s²) over moves s."""
-        d = self._floor
-        if d is None:
-            return None
-        s = clipped(-g / d, down, up)
-        return float(np.sqrt(max(-float(2 * (g @ s) + (d * s) @ s), 0))) + self._rounding * extent
-
-    def _bound_outside(self, qp: Data, z: Floats) -> float | None:
-        """The triangle inequality, through the nearest feasible point."""
         inside = clipped(z, qp.lower, qp.upper)
-        g = self._Q @ inside - qp.linear
-        bound = self._bound(g, qp.lower - inside, qp.upper - inside, largest(z))
-        excess = z - inside
-        return None if bound is None else bound + float(np.sqrt(excess @ (self._Q @ excess)))
+        certificate, _ = self.examine(qp, z, g, data_size)
+        if not (violation := largest(z - inside)):
+            return certificate
+        bound = self.examine(qp, inside, self._Q @ inside - qp.linear, data_size)[0].error_bound
+        if bound is not None:  # the triangle inequality, through the nearest feasible point
+            excess = (z - inside) / violation
+            bound += violation * float(np.sqrt(excess @ (self._Q @ excess)))
+        feasibility = violation / max(extent, data_size)
+        return replace(certificate, feasibility=feasibility, error_bound=bound)
+
+    def examine(
+        self, qp: Data, z: Floats, g: Floats, data_size: float
+    ) -> tuple[Certificate, float]:
+        """The certificate of a feasible `z`, and a limit on max |z − z*| if the floor gives one."""
+        extent = largest(z)
+        size = max(extent, data_size)
+        down, up = z - qp.lower, z - qp.upper  # the steps z − s stay feasible for up ≤ s ≤ down
+        wanted = g * self.inverse_diagonal
+        allowed = clipped(wanted, up, down)
+        to_bound = allowed * (allowed != wanted)
+        allowed -= to_bound
+        residuals = 0.0, largest(to_bound) / size, largest(allowed) / size
+        if (d := self._floor) is None:
+            return Certificate(*residuals, None), np.inf
+
+        # ½‖z − z*‖²_Q ≤ J(z) − J(z*) ≤ max (gᵀs − ½ Σ d s²) over the feasible steps s.
+        with np.errstate(over="ignore", invalid="ignore"):
+            s = clipped(g / d, up, down)
+            step = largest(s)
+            shape = s / (step or 1)  # squares of s itself would overflow or underflow
+            s *= d
+            gain = max(float(2 * (g @ shape) - s @ shape), 0)
+        bound = float(np.sqrt(gain) * np.sqrt(step)) if step < np.inf else np.inf
+        bound += self._noise[0] * extent
+        distance = step + self.rounding * extent if self.pointwise else bound / np.sqrt(d.min())
+        return Certificate(*residuals, bound), float(distance)
+
+    @property
+    def rounding(self) -> float:
+        """The least relative distance that a pointwise floor can vouch for."""
+        return self._noise[1]
+
+    @cached_property
+    def _noise(self) -> tuple[float, float]:
+        """What rounding can hide in g for max |z| = 1: as a share of the bound, and of max |s|."""
+        Q, d = self._Q, self._floor
+        if d is None or not d.size:
+            return 0.0, 0.0
+        noise = _EPS * np.add.reduceat(np.abs(Q.data), Q.indptr[:-1])
+        shares = noise * np.diff(Q.indptr) / np.sqrt(d)
+        return float(norm(shares, check_finite=False)), 2 * largest(noise / d)

@@ -10,12 +10,11 @@ from vemqp.arrays import Floats, frozen
 from vemqp.errors import ProblemError
 from vemqp.qp.spectrum import is_positive_definite
 
-# Up to this size a factorisation costs nothing, and settles definiteness.
-_SMALL = 2000
+_EPS = np.finfo(float).eps
 
 
 def checked_hessian(hessian: Any) -> sparse.csr_array:
-    """An exactly symmetric copy of `hessian`."""
+    """An exactly symmetric copy of `hessian`. `checked_floor` settles whether it is definite."""
     try:
         if np.iscomplexobj(hessian):
             raise TypeError("it is complex")
@@ -50,10 +49,7 @@ def checked_hessian(hessian: Any) -> sparse.csr_array:
         raise ProblemError(
             f"the Hessian is not positive definite: Q[{i}, {j}]² ≥ Q[{i}, {i}] Q[{j}, {j}]"
         )
-    matrix = ((matrix + matrix.T) / 2).tocsr()
-    if 0 < len(diagonal) <= _SMALL and not is_positive_definite(matrix):
-        raise ProblemError("the Hessian is not positive definite: it is indefinite or singular")
-    return matrix
+    return ((matrix + matrix.T) / 2).tocsr()
 
 
 def checked_vector(name: str, values: ArrayLike, size: int, allowed: float = 0.0) -> Floats:
@@ -84,11 +80,21 @@ def checked_bounds(
 
 
 def checked_floor(floor: ArrayLike | None, Q: sparse.csr_array) -> Floats | None:
-    """`floor` if it is given; else Gershgorin's, if that is positive."""
-    if floor is None:
-        margins = 2 * Q.diagonal() - abs(Q).sum(axis=1) * (1 + 1e-14)
-        return margins if (margins > 0).all() else None
-    d = checked_vector("floor", floor, Q.shape[0])
-    if not ((d > 0) & (d <= Q.diagonal() * (1 + 1e-12))).all():
-        raise ProblemError("floor must be positive, with diag(floor) ≤ Q")
+    """`floor` if it is given; else Gershgorin's, if that is positive. Q must be definite."""
+    diagonal = Q.diagonal()
+    margins = 2 * diagonal - abs(Q).sum(axis=1) * (1 + 1e-14)
+    d = None if floor is None else checked_vector("floor", floor, Q.shape[0])
+    if (margins > 0).all() and (d is None or ((d > 0) & (d <= margins)).all()):
+        return margins if d is None else d
+    slack = 8 * _EPS * diagonal  # a floor may touch Q
+    is_floor = (
+        d is not None and (d > 0).all() and is_positive_definite(Q - sparse.diags_array(d - slack))
+    )
+    if not (is_floor and (d > slack).all()) and not is_positive_definite(Q):
+        raise ProblemError("the Hessian is not positive definite: it is indefinite or singular")
+    if d is not None and not is_floor:
+        raise ProblemError(
+            "floor must be positive, with Q − diag(floor) positive semidefinite. Leave it out, or "
+            "give a number under Q's least eigenvalue."
+        )
     return d

@@ -9,6 +9,7 @@ from vemqp.qp.box import BoxQP
 # A force this much larger than the answer can only press on a bound. More of it would not move the
 # minimiser, and would drown the other forces in rounding. The certificate is of the true QP.
 _FIRM = 1e4
+_FAR = 1e18  # solvers take a bound from 1e20 for none
 
 
 def with_near_bounds(scaled: BoxQP, reach: float = 1e3) -> BoxQP:
@@ -26,34 +27,48 @@ def with_near_bounds(scaled: BoxQP, reach: float = 1e3) -> BoxQP:
 class Scaling:
     """y = √diag(Q) z / unit. The Hessian gets a unit diagonal, and `unit` makes max|y| about 1."""
 
-    def __init__(self, Q: sparse.csr_array) -> None:
-        self.root = np.sqrt(Q.diagonal())
+    def __init__(self, qp: BoxQP) -> None:
+        Q, self._inverse_root = qp.hessian, np.sqrt(qp.certifier.inverse_diagonal)
+        self.root = 1 / self._inverse_root
         self._least_root = float(self.root.min())
-        rows = np.repeat(self.root, np.diff(Q.indptr))
-        entries = Q.data / (rows * self.root[Q.indices])
-        self._template = BoxQP.unchecked(sparse.csr_array((entries, Q.indices, Q.indptr), Q.shape))
-        self._template.scale = self.root
+        entries = np.repeat(self._inverse_root, np.diff(Q.indptr))
+        entries *= self._inverse_root.take(Q.indices)
+        entries *= Q.data
+        self.template = BoxQP.unchecked(sparse.csr_array((entries, Q.indices, Q.indptr), Q.shape))
+        self.template.scale = self.root
+        self.unit = 0.0
+        self._bounds: list[tuple[Floats, Floats]] = []  # the last ones, with their scaled forms
 
-    def unit(self, guess: Floats, data_size: float) -> float:
-        """The unit in which an answer near `guess` has size 1."""
-        return max(largest(self.root * guess), self._least_root * data_size)
+    def fit(self, guess: Floats, size: float) -> None:
+        """Choose a unit for an answer near `guess`, of at least `size`. A close one is kept."""
+        unit = max(largest(self.root * guess), self._least_root * size)
+        if not self.unit / 2 < unit < 2 * self.unit:
+            self.unit, self._bounds = unit, []
+            self._per_value, self._per_force = self.root / unit, self._inverse_root / unit
 
-    def tolerance(self, tol: float, size: float, unit: float) -> float:
-        """The error in y that keeps the error in z under ``tol * size``."""
-        return tol * size * self._least_root / unit
+    def tolerance(self, error: float) -> float:
+        """The error in y that keeps the error in z under `error`."""
+        return error * self._least_root / self.unit
 
-    def forward(self, qp: BoxQP, start: Floats, unit: float) -> tuple[BoxQP, Floats]:
+    def forward(self, qp: BoxQP, start: Floats) -> tuple[BoxQP, Floats]:
         """The QP and the start in terms of y."""
-        factor = self.root / unit
-        linear = qp.linear / (self.root * unit)
+        with np.errstate(over="ignore"):
+            linear = qp.linear * self._per_force
+            self._bounds = [(bound, self._scaled(bound)) for bound in (qp.lower, qp.upper)]
         np.clip(linear, -_FIRM, _FIRM, out=linear)
-        return self._template.with_data(
-            linear, qp.lower * factor, qp.upper * factor
-        ), start * factor
+        (_, lower), (_, upper) = self._bounds
+        return self.template.with_data(linear, lower, upper), start * self._per_value
 
-    def back(self, y: Floats, scaled: BoxQP, qp: BoxQP, unit: float) -> Floats:
+    def back(self, y: Floats, scaled: BoxQP, qp: BoxQP) -> Floats:
         """z from y. A value exactly on a bound stays exactly on it."""
-        z = y * unit / self.root
+        z = y / self._per_value
         np.copyto(z, qp.lower, where=y == scaled.lower)
         np.copyto(z, qp.upper, where=y == scaled.upper)
         return z
+
+    def _scaled(self, bound: Floats) -> Floats:
+        for old, scaled in self._bounds:
+            if old is bound and not bound.flags.writeable:
+                return scaled
+        scaled = bound * self._per_value
+        return np.clip(scaled, -_FAR, _FAR, out=scaled, where=np.isfinite(bound))

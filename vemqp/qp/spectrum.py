@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
 
-from vemqp.errors import ProblemError
+from vemqp.arrays import Floats
 
+EPS = float(np.finfo(float).eps)
 _ACCURACY = 0.02
 
 
@@ -22,10 +23,13 @@ def is_positive_definite(Q: sparse.csr_array) -> bool:
 
 
 def spectral_bounds(Q: sparse.csr_array) -> tuple[float, float]:
-    """Lanczos estimates of Q's extreme eigenvalues, widened by more than their tolerance."""
+    """Lanczos estimates of Q's extreme eigenvalues, widened by more than their tolerance.
+
+    Q has a unit diagonal. If rounding has left it singular, the least is taken as the roundoff.
+    """
     factors = _definite_factors(Q)
     if factors is None:
-        raise ProblemError("the Hessian is not positive definite: it is indefinite or singular")
+        return EPS, float(abs(Q).sum(axis=1).max())
     if Q.shape[0] == 1:
         return float(Q[0, 0]), float(Q[0, 0])
     start = np.random.default_rng(0).uniform(size=Q.shape[0])
@@ -35,6 +39,16 @@ def spectral_bounds(Q: sparse.csr_array) -> tuple[float, float]:
         return float(value[0]) * (1 + 2 * _ACCURACY)
 
     return 1 / largest(LinearOperator(Q.shape, factors.solve, dtype=float)), largest(Q)
+
+
+def spectral_floor(Q: sparse.csr_array) -> Floats | None:
+    """A multiple of Q's diagonal that lies under Q, as a second factorisation proves."""
+    diagonal = Q.diagonal()
+    if not diagonal.size or diagonal.min() <= 0:
+        return None
+    weights = sparse.diags_array(diagonal**-0.5)
+    floor = spectral_bounds(weights @ Q @ weights)[0] / 2 * diagonal
+    return floor if is_positive_definite(Q - sparse.diags_array(floor)) else None
 
 
 def _definite_factors(Q: sparse.csr_array) -> SuperLU | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vemqp.arrays import Floats, Indices, largest
+from vemqp.arrays import Floats, Indices, frozen, largest
 from vemqp.errors import ProblemError
 from vemqp.problem import Problem
 from vemqp.stepping.sites import AtVertices
@@ -73,4 +73,4 @@ class Obstacles:
             upper = np.maximum(lower, upper)
         self._time = t
         self._everywhere = lower, upper
-        self._restricted = lower[self._free], upper[self._free]
+        self._restricted = frozen(lower[self._free]), frozen(upper[self._free])

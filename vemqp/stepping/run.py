@@ -18,7 +18,7 @@ from vemqp.stepping.kinds import kind_of_step
 from vemqp.stepping.options import MASSES, Options
 from vemqp.stepping.plain import Pending
 from vemqp.stepping.resolution import Watch
-from vemqp.stepping.schemes import SCHEMES, backward_euler, extrapolate
+from vemqp.stepping.schemes import SCHEMES, extrapolate
 from vemqp.stepping.step import Step
 from vemqp.stepping.times import TimeGrid
 
@@ -39,11 +39,11 @@ class Run:
         self.done = 0
         self.past: deque[Floats] = deque([self.kind.first_guess], maxlen=_REMEMBERED)
         self.discrete.check_ahead(self.grid.spread(5), self.past[0])
-        proved = not problem.steady and SCHEMES[options.scheme] is backward_euler
-        self.bound = ErrorBound(proved and self.kind.is_plain)
+        free = self.discrete.boundary.free
+        self.bound = ErrorBound(self.grid, options.scheme, free, proved=self.kind.is_plain)
         self.notes = list(self.kind.notes)  # on weaker guarantees, and the warnings given
         self._watch = Watch(self.discrete, self.grid, self.past[0], self.notes)
-        self._areas = self.discrete.space.vertex_areas[self.discrete.boundary.free]
+        self._areas = self.discrete.space.vertex_areas[free]
 
     @property
     def initial_content(self) -> float:
@@ -83,7 +83,7 @@ class Run:
         values, multipliers = np.zeros((2, len(self.mesh.vertices)))
         values[discrete.boundary.fixed], values[free] = pending.fixed_values, result.z
         multipliers[free] = forces / self._areas
-        self.bound.add(pending.system, result.certificate.error_bound)
+        self.bound.add(self.done + 1, pending.system, result.certificate.error_bound)
         self.past.append(frozen(values))
         self.done += 1
         return Step(

@@ -2,11 +2,10 @@
 
 from scipy import sparse
 
-from vemqp.arrays import Floats
 from vemqp.errors import ProblemError
-from vemqp.qp import BoxQP
 from vemqp.qp.spectrum import is_positive_definite
 from vemqp.stepping.boundary import Boundary
+from vemqp.stepping.floor import with_floor
 from vemqp.stepping.operators import Operators
 from vemqp.wording import place
 
@@ -31,10 +30,7 @@ class System:
         self.theta = 0.0 if tau is None else min(1.0, float((weight / c).min()))
 
         hessian, self.coupling = operators.blocks(tau, boundary.free, boundary.fixed)
-        floor: Floats | None = None
-        if self.theta > 0:
-            floor = operators.space.mass_floor(weight)[boundary.free]
-        elif r.min() < 0 and not _is_definite(hessian):
+        if self.theta <= 0 and r.min() < 0 and not _is_definite(hessian):
             cell = weight.argmin()
             safe = None if tau is None else float((c[r < 0] / -r[r < 0]).min())
             error = ProblemError(
@@ -44,7 +40,7 @@ class System:
             )
             error.safe_step = safe
             raise error
-        self.template = BoxQP.unchecked(hessian, floor)
+        self.template = with_floor(hessian, operators, boundary, tau)
 
     def has_length(self, tau: float | None, t: float) -> bool:
         """Equal steps taken from a list of times differ by the rounding of those times."""

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import cvxpy
 
 from vemqp.arrays import Floats
 from vemqp.errors import SolverError
+from vemqp.qp.backends.interruption import interruptibly
 from vemqp.qp.backends.named import NamedBackend
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
@@ -23,12 +25,12 @@ _TOLERANCES: dict[str, Callable[[float], dict[str, float]]] = {
 
 class AnyCvxpy(NamedBackend):
     def __init__(self, name: str, settings: Mapping[str, Any]) -> None:
-        super().__init__(name, settings)
         self._solver = name.removeprefix("cvxpy:")
         if self._solver not in (installed := cvxpy.installed_solvers()):
             raise SolverError(
                 f"cvxpy has no installed solver {self._solver}; it has {', '.join(installed)}"
             )
+        super().__init__(name, settings)
 
     def setup(self, qp: BoxQP) -> Solve:
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
@@ -37,10 +39,13 @@ class AnyCvxpy(NamedBackend):
             with warnings.catch_warnings():
                 # The certificate decides what is accurate.
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                model.solve(solver=self._solver, **tolerances | self.settings)
+                interruptibly(
+                    partial(model.solve, solver=self._solver, **tolerances | self.settings)
+                )
             z = model.variables()[0].value
             if z is None:
                 raise RuntimeError(f"{self._solver} ended with status {model.status}")
-            return Answer(z, model.solver_stats.num_iters or 0, model.status != cvxpy.USER_LIMIT)
+            solved = model.status in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE)
+            return Answer(z, model.solver_stats.num_iters or 0, solved)
 
         return solve

@@ -26,8 +26,8 @@ class Clarabel(NamedBackend):
             result = model.solve(
                 with_near_bounds(qp).centred(start), settings | self.settings, reuse=False
             )
-            # Stalling at the limit of rounding is no failure: the certificate decides.
-            converged = str(result.status) not in ("MaxIterations", "MaxTime")
+            # "Almost" is within looser tolerances than these, so the certificate decides.
+            converged = str(result.status) in ("Solved", "AlmostSolved")
             details = {"solver_time": result.solve_time}
             return Answer(start + np.array(result.x), result.iterations, converged, details)
 

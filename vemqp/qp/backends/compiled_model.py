@@ -1,5 +1,6 @@
 """A cvxpy model that is compiled once and solved for many right-hand sides and bounds."""
 
+from functools import partial
 from typing import Any
 
 import cvxpy
@@ -7,6 +8,7 @@ import numpy as np
 
 from vemqp.arrays import Floats
 from vemqp.errors import SolverError
+from vemqp.qp.backends.interruption import interruptibly
 from vemqp.qp.box import BoxQP
 
 
@@ -17,7 +19,8 @@ class CompiledModel:
     that makes cvxpy allocate a dense n×n array. So q and g are replaced in the compiled data.
     """
 
-    def __init__(self, qp: BoxQP, solver: str) -> None:
+    def __init__(self, qp: BoxQP, solver: str, *, threaded: bool = True) -> None:
+        self._threaded = threaded
         self._below = np.flatnonzero(np.isfinite(qp.lower))
         self._above = np.flatnonzero(np.isfinite(qp.upper))
         # Distinct numbers reveal where cvxpy puts each entry.
@@ -45,7 +48,10 @@ class CompiledModel:
         """The solver's own result. With `reuse`, cvxpy keeps the solver of the last call."""
         # cvxpy finds what changed by comparing with the last call's data, so this must be a copy.
         data = self._data | self._vectors(qp)
-        return self._chain.solve_via_data(self._model, data, reuse, False, dict(settings))
+        options = dict(settings)
+        verbose = options.pop("verbose", False)
+        run = partial(self._chain.solve_via_data, self._model, data, reuse, verbose, options)
+        return interruptibly(run) if self._threaded else run()
 
     def slacks(self, qp: BoxQP, z: Floats) -> Floats:
         """g − Fz."""

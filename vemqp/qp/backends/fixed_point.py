@@ -32,16 +32,18 @@ class FixedPoint(NamedBackend):
     def setup(self, qp: BoxQP) -> Solve:
         least, greatest = spectral_bounds(qp.hessian)
         beta = self.settings["beta"] or 2 / (least + greatest)
-        rate = max(1 - beta * least, beta * greatest - 1)
+        rate, most = max(1 - beta * least, beta * greatest - 1), self.settings["max_iter"]
 
         def solve(qp: BoxQP, start: Floats, tol: float) -> Answer:
             # Banach's estimate: the error is at most the last move over 1 − rate.
             small = tol * (1 - rate if rate < 1 else beta * least)
             z, moves, converged = start, list[float](), False
-            while not converged and len(moves) < self.settings["max_iter"]:
+            while not converged and len(moves) < most:
                 z, previous = qp.clip(z - beta * qp.gradient(z)), z
                 moves.append(float(np.linalg.norm(z - previous)))
                 converged = largest(z - previous) <= max(small, 1e-15 * min(beta, 1) * largest(z))
+                if not converged and len(moves) % 2000 == 0 and _is_hopeless(moves, small, most):
+                    break
                 if rate >= 1 and not converged and _is_stuck(moves):
                     raise SolverError(
                         f"backend 'fixed-point' does not converge with beta = {beta:g}: its moves "
@@ -57,6 +59,11 @@ class FixedPoint(NamedBackend):
 def _is_stuck(moves: list[float]) -> bool:
     """Whether the iteration is blowing up, or bouncing between bounds."""
     return moves[-1] > 1e6 * moves[0] or (len(moves) > 200 and moves[-1] >= moves[-201])
+
+
+def _is_hopeless(moves: list[float], small: float, most: int) -> bool:
+    """Whether the moves, shrinking three times as fast as of late, would still be too long."""
+    return moves[-1] * min(_late_rate(moves), 1) ** (3 * most) > 1e3 * small
 
 
 def _late_rate(moves: list[float]) -> float:

@@ -25,7 +25,7 @@ class Piqp(NamedBackend):
                 "max_iter": 60,
             }
             result = model.solve(with_near_bounds(qp).centred(start), settings | self.settings)
-            # A gap at the limit of rounding may use up the iterations: the certificate decides.
-            return Answer(start + np.array(result.x), result.info.iter)
+            solved = result.info.status.name == "PIQP_SOLVED"
+            return Answer(start + np.array(result.x), result.info.iter, solved)
 
         return solve

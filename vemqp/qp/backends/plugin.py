@@ -34,5 +34,8 @@ class Plugin(NamedBackend):
                 f"backend {name!r} ({point.value}) cannot be used: {type(error).__name__}: {error}"
             ) from error
 
+    def check_settings(self) -> None:
+        """They are the entry point's to check."""
+
     def setup(self, qp: BoxQP) -> Solve:
         return self._backend.setup(qp)
