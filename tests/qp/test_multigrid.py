@@ -46,7 +46,9 @@ def two_sided(mesh, **data):
 
 
 def scaled(qp):
-    return Scaling(qp.hessian).forward(qp, np.zeros(qp.size), 1.0)
+    scaling = Scaling(qp)
+    scaling.fit(1 / scaling.root, 0.0)
+    return scaling.forward(qp, np.zeros(qp.size))
 
 
 @pytest.mark.parametrize("data", HARD.values(), ids=HARD)

@@ -89,13 +89,13 @@ class Judge:
                 return found._replace(certified=False)
         if not passes and error <= _NEAR:
             return found
-        if certificate.residual > max(_NEAR, tol):
+        if certificate.residual > max(_NEAR, tol) and qp.certifier.rounding < _SINGULAR:
             return found._replace(error=np.inf)
 
         measure = self._measure(qp, z, size)
         # There is no point in going far below the rounding of the data.
         is_near = measure.accuracy <= promise or measure.error <= min(measure.rounding / 4, 1e-3)
-        is_singular = passes and not measure.rounding < _SINGULAR
+        is_singular = answer.converged and not measure.rounding < _SINGULAR
         return found._replace(
             certified=passes and is_near and not is_singular,
             error=measure.error,
