@@ -1,6 +1,7 @@
 """Voronoi meshes of several named polygons."""
 
 import hashlib
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import Point, box
 
-from vemqp import Mesh, MeshError, meshes
+from vemqp import Mesh, MeshError, Problem, meshes, solve
 from vemqp.mesh.geometry import as_shapely
 
 UNIT = box(0, 0, 1, 1)
@@ -131,3 +132,24 @@ def test_bad_regions_are_refused_by_name(domain, message):
 def test_a_seed_gives_the_cells_it_gave_in_the_first_release():
     mesh = meshes.voronoi(200, domain=UNIT - box(0.3, 0.2, 0.5, 0.7), seed=3)
     assert hashlib.sha256(mesh.cells.indices.astype("<i8")).hexdigest()[:12] == "3ce64e52815f"
+
+
+@pytest.mark.parametrize(
+    ("radii", "conductivities"),
+    [([0.05, 0.055, 0.105, 0.1055], [45, 0.04, 200]), ([0.005, 0.012, 3], [0.3, 1])],
+    ids=["lagged pipe", "cable in soil"],
+)
+def test_heat_flow_through_rings(radii, conductivities):
+    rings = {str(n): disc(b) - disc(a) for n, (a, b) in enumerate(pairwise(radii))}
+    problem = Problem(
+        diffusion=dict(zip(rings, conductivities, strict=True)), boundary={"holes": 1, "outer": 0}
+    )
+    solution = solve(problem, meshes.voronoi(1500, domain=rings))
+    resistance = np.sum(np.diff(np.log(radii)) / conductivities) / (2 * np.pi)
+    assert solution.flux("holes") == pytest.approx(1 / resistance, rel=0.005)
+
+
+def test_many_small_inclusions_leave_cells_for_the_rest():
+    wires = shapely.union_all([disc(1e-4, x, 0.1) for x in np.linspace(0.1, 0.9, 8)])
+    mesh = meshes.voronoi(400, domain={"wires": wires, "slab": UNIT - wires})
+    assert np.count_nonzero(mesh.centroids[:, 1] > 0.5) > 400 / 8

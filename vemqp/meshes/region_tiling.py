@@ -19,6 +19,7 @@ from vemqp.mesh.mesh import finished
 from vemqp.mesh.topology import boundary_corners
 from vemqp.meshes.collapse import in_order_of_use
 from vemqp.meshes.domain import Density, Domain, nearest_side, sides_of
+from vemqp.meshes.grading import toward_holes
 from vemqp.meshes.partition import fitted, thickness
 from vemqp.meshes.sampling import mean_density
 from vemqp.meshes.tidying import without_short_edges
@@ -31,6 +32,11 @@ def tile_regions(
     """A mesh of `count` cells, or of more if the regions' parts and holes leave no choice."""
     shapes, repairs = fitted(regions)
     polygons, region_of = shapely.get_parts(shapes, return_index=True)
+    union = Domain(shapely.union_all(shapes), None)
+    if density is None:
+        # A hole that an interface crosses is a hole of the union alone.
+        holed = np.concatenate([polygons, shapely.get_parts(union.shape)])
+        density = toward_holes(holed, union.shape.area, count)
     parts = [Domain(polygon, density) for polygon in polygons]
     shares = _shares(parts, count)
     tilings = [rough_cells(part, share, rng) for part, share in zip(parts, shares, strict=True)]
@@ -42,7 +48,6 @@ def tile_regions(
     draft.repairs[:0] = repairs
     labels = np.repeat(region_of, [len(cells) for _, cells in tilings])
     named = {name: draft.cells_from(np.flatnonzero(labels == i)) for i, name in enumerate(regions)}
-    union = Domain(shapely.union_all(shapes), None)
     return with_rings_named(finished(draft), union).with_regions(named)
 
 

@@ -18,7 +18,7 @@ _STRAIGHT = 1e-9  # of the same: vertices this close to a line are no corners
 
 
 def voronoi_like(old: Mesh, cells: int) -> Mesh:
-    """An even Voronoi mesh that follows the regions of `old`."""
+    """A Voronoi mesh that follows the regions of `old`."""
     codes, polygons = region_codes(old.regions, len(old.cells)), as_shapely(old.vertices, old.cells)
     pieces = [shapely.coverage_union_all(polygons[codes == code]) for code in np.unique(codes)]
     tolerance = _STRAIGHT * old.diameters.min()

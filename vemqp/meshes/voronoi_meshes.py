@@ -40,7 +40,8 @@ def voronoi(
         is one of `Mesh.regions`, and the cells follow the interfaces.
     density
         A positive, vectorised function of ``(x, y)``. The cells per unit area are in proportion
-        to it.
+        to it. Without one they are even, but named polygons get smaller cells around small holes
+        and inclusions.
     seed
         The same seed gives the same mesh.
 
@@ -54,9 +55,9 @@ def voronoi(
     >>> mesh = voronoi(50, domain=frame, density=lambda x, y: 1 + x)
     >>> len(mesh.cells), round(float(mesh.areas.sum()), 12), list(mesh.boundaries)
     (50, 8.0, ['outer', 'holes'])
-    >>> mesh = voronoi(45, domain={"frame": frame, "pane": shapely.box(1, 1, 2, 2)})
-    >>> {name: len(cells) for name, cells in mesh.regions.items()}, list(mesh.boundaries)
-    ({'frame': 40, 'pane': 5}, ['outer'])
+    >>> mesh = voronoi(45, domain={"frame": frame, "sill": shapely.box(0, -1, 3, 0)})
+    >>> {name: round(float(mesh.areas[cells].sum()), 12) for name, cells in mesh.regions.items()}
+    {'frame': 8.0, 'sill': 3.0}
     """
     count = positive_integer("the number of cells", cells, MeshError)
     try:
