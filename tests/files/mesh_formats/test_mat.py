@@ -130,3 +130,10 @@ def test_cells_of_second_order(family, shift, tmp_path, assert_same):
         savemat(tmp_path / "a.mat", variables)
         assert_same(mesh := read_mesh(tmp_path / "a.mat"), grid)
         assert "by the corners" in mesh.repairs[0]
+
+
+def test_a_vector_of_materials_gives_regions(tmp_path):
+    savemat(tmp_path / "a.mat", LAYOUTS["PolyMesher"] | {"material": [4.0, 2.0, 2.0]})
+    mesh = read_mesh(tmp_path / "a.mat")
+    assert {name: cells.tolist() for name, cells in mesh.regions.items()} == {"2": [1, 2], "4": [0]}
+    assert mesh.repairs[-1] == "Left out the variable 'Supp'."

@@ -56,6 +56,7 @@ def read(data: bytes) -> Contents:
     contents.cells, curved = mat_cells.by_corners(points, cells)
     if curved:
         contents.repairs.append(corners_note(curved))
+    mat_names.take_labels(scope, contents)
     beside = [name for name in variables if prefix and not prefix.startswith(name + ".")]
     contents.leave_out("variable", *(prefix + name for name in scope), *beside)
     return contents

@@ -1,5 +1,6 @@
 """The named parts of a mesh in a MAT-file."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from vemqp.arrays import Indices
 from vemqp.errors import MeshError
-from vemqp.files.mesh_formats.contents import Contents, whole
-from vemqp.files.mesh_formats.labels import grouped
+from vemqp.files.mesh_formats.contents import Contents, are_whole, whole
+from vemqp.files.mesh_formats.labels import grouped, labelled_sets
 from vemqp.files.mesh_formats.mat_cells import is_matrix
 from vemqp.mesh import Mesh
 
 # The struct arrays that are written, and the field that each has beside ``name``.
 _FIELDS = {"boundaries": "edges", "curves": "edges", "regions": "cells"}
+_LABELS = re.compile(r"(?i)id|(mat|material|region|subdomain)s?_?(ids?)?")
 
 
 def name_variables(mesh: Mesh) -> dict[str, np.ndarray]:
@@ -45,6 +47,17 @@ def take_segments(scope: dict[str, Any], contents: Contents) -> None:
         rows = whole(scope.pop("e")[[0, 1, 4]], "the vertices and segments in 'e'")
         for segment, edges in grouped(rows[2]).items():
             contents.add_curve(str(segment), rows[:2, edges].T - 1)
+
+
+def take_labels(scope: dict[str, Any], contents: Contents) -> None:
+    """Move a vector that gives each cell its material, as lymph's ``id`` does."""
+    for name in filter(_LABELS.fullmatch, list(scope)):
+        values = scope[name]
+        fits = is_matrix(values) and values.size == len(contents.cells) and are_whole(values).all()
+        if fits and not contents.regions:
+            contents.regions, _ = labelled_sets({name: values.ravel().astype(np.intp)})
+            if contents.regions:
+                del scope[name]
 
 
 def _entries(named: np.ndarray, kind: str) -> Iterator[tuple[str, Indices]]:
