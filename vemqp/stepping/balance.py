@@ -61,18 +61,18 @@ class Rim:
         """
         rows, cells, ends, normals = self._sides
         vertices, dx, dy = self._cells_beside
-        gradient = np.column_stack([dx @ u, dy @ u])
+        gradient, starts = np.column_stack([dx @ u, dy @ u]), vertices.indptr[:-1]
         flow = (
             K[cells, None] * gradient if K.ndim == 1 else (K[cells] @ gradient[..., None])[..., 0]
         )
         guess, lengths = (flow * normals).sum(axis=1) / 2, np.hypot(*normals.T)
 
         def at_ends(per_side: Floats) -> Floats:
-            return np.bincount(ends.ravel(), np.repeat(per_side, 2))[ends]
+            return np.bincount(self._joints.ravel(), np.repeat(per_side, 2))[self._joints]
 
         left = needed[ends] - at_ends(guess)
         for bound, sign in zip(bounds, (1, -1), strict=True):
-            apart = vertices @ (u != bound)
+            apart = np.add.reduceat(u[vertices.indices] != bound[vertices.indices], starts)
             left[(at_ends(apart) == 0) & (sign * left > 0)] = 0
         shares = (left * lengths[:, None] / at_ends(lengths)).sum(axis=1)
         return np.bincount(rows, 2 * guess + shares, len(self.edges)).astype(float)
@@ -92,8 +92,11 @@ class Rim:
         return Sides(rows, cells.owner[corners[found]], ends[found], along[:, ::-1] * [1, -1])
 
     @cached_property
+    def _joints(self) -> Indices:
+        """The sides' ends, numbered among themselves."""
+        return np.unique(self._sides.ends, return_inverse=True)[1].reshape(-1, 2)
+
+    @cached_property
     def _cells_beside(self) -> tuple:
-        """For each side's cell, rows that count its vertices and give its gradient."""
-        vertices, dx, dy = (matrix[self._sides.cells] for matrix in self._space.projection)
-        vertices.data[:] = 1
-        return vertices, dx, dy
+        """For each side's cell, rows that mark its vertices and give its gradient."""
+        return tuple(matrix[self._sides.cells] for matrix in self._space.projection)

@@ -83,10 +83,11 @@ class Discretisation:
     def balance(self, equations: Equations, u: Floats, forces: Floats) -> Balance:
         """The books of a solved step, in which the obstacles put `forces` on the free vertices."""
         t, operators, boundary = equations.t, equations.operators, self.boundary
-        needed, inflows = equations.imbalance(u), boundary.inflows(t, u)
+        needed, inflows = np.zeros(len(u)), boundary.inflows(t, u)
+        needed[boundary.fixed] = equations.reactions(u, boundary.fixed)
         held = boundary.rim.held_fluxes(needed, operators.means.diffusion, u, *self.obstacles.at(t))
         fluxes = inflows + held
-        source = (equations.load - sum(boundary.loads(t, u))).sum() - operators.sinks @ u
+        source = equations.load.sum() - sum(map(np.sum, boundary.loads(t, u))) - operators.sinks @ u
         return Balance(
             fluxes={name: float(fluxes[rows].sum()) for name, rows in boundary.rim.parts.items()},
             boundary_flux=float(fluxes.sum()),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy import sparse
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, Indices
 from vemqp.stepping.operators import Operators
 
 
@@ -29,4 +29,13 @@ class Equations:
             force += self.drift @ v
         if self.tau is not None:
             force += self.operators.M @ (v - self.history) / self.tau
+        return force
+
+    def reactions(self, v: Floats, fixed: Indices) -> Floats:
+        """The `imbalance` at the Dirichlet vertices alone, which costs far less."""
+        force = self.operators.fixed_rows("A", fixed) @ v - self.load[fixed]
+        if self.drift is not None:
+            force += self.drift[fixed] @ v
+        if self.tau is not None:
+            force += self.operators.fixed_rows("M", fixed) @ (v - self.history) / self.tau
         return force

@@ -17,6 +17,7 @@ class Operators:
     def __init__(self, space: Space, means: CellMeans, robin: list[sparse.csr_array]) -> None:
         self.space, self.means, self.robin = space, means, robin
         self._pencil: Pencil | None = None
+        self._rows: dict[str, sparse.csr_array] = {}
 
     @cached_property
     def M(self) -> sparse.csr_array:
@@ -44,6 +45,12 @@ class Operators:
         if self._pencil is None:
             self._pencil = Pencil(None if tau is None else self.M, self.A, free, fixed)
         return self._pencil.at(tau)
+
+    def fixed_rows(self, name: str, fixed: Indices) -> sparse.csr_array:
+        """The rows of "M" or "A" at the Dirichlet vertices, which every step's fluxes need."""
+        if name not in self._rows:
+            self._rows[name] = getattr(self, name)[fixed]
+        return self._rows[name]
 
     def changed_to(self, means: CellMeans, robin: list[sparse.csr_array]) -> "Operators":
         """The matrices of other data. What stays the same is shared, or all is `self`."""
