@@ -1,13 +1,12 @@
 """A time series for ParaView: a PVD index, and one VTU file per frame."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
-from vemqp.errors import ProblemError, VemqpError
+from vemqp.errors import VemqpError
 from vemqp.files.atomic import atomic_write
 from vemqp.files.mesh_formats import write_vtu
 from vemqp.solution import Solution
@@ -22,8 +21,6 @@ def write_series(solution: Solution, path: str | Path) -> None:
     for name, bound in (("lower_obstacle", solution.lower), ("upper_obstacle", solution.upper)):
         if np.isfinite(bound).any():
             fields[name] = bound
-    with suppress(ProblemError):  # a version 1 file may not tell it
-        fields |= {} if solution.steady else {"rate": solution.rates}
     _, dx, dy = solution.space.projection
     estimate = {} if solution.estimate is None else {"error_estimate": solution.estimate.cells}
 
@@ -33,6 +30,8 @@ def write_series(solution: Solution, path: str | Path) -> None:
         # ParaView leaves NaN out of its colour range, but not infinity.
         data = {name: np.where(np.isinf(rows[n]), np.nan, rows[n]) for name, rows in fields.items()}
         data["contact"] = solution.contact[n].astype(np.uint8)
+        if not solution.steady and solution.rates.known.all():
+            data["rate"] = solution.rates[n]
         if solution.exact is not None:
             data["error"] = solution.values[n] - solution.exact[n]
         file = f"{index.stem}_frames/{n:06d}.vtu"

@@ -27,7 +27,7 @@ def summary_table(solution: Solution) -> str:
     errors, fluxes, notes = summary.pop("errors") or {}, summary.pop("fluxes"), summary.pop("notes")
     del summary["relative_error_bound"], summary["qps"]
     summary["error_bound"] = bound_in_words(solution)
-    summary["estimate"] = estimate_in_words(solution, "estimate=True or --estimate gives it")
+    summary["estimate"] = estimate_in_words(solution)
     results = {name: summary.pop(name) for name in _RESULTS}
     precise = [(name.replace("_", " "), value) for name, value in results.items()]
     precise += [(f"flux in through {name}", flux) for name, flux in fluxes.items()]

@@ -1,7 +1,6 @@
 """The quantities of a solution that pictures can show."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +48,8 @@ def quantities(solution: Solution) -> dict[str, Quantity]:
     }
     if exact is not None:
         found["error"] = Quantity("error", "RdBu_r", True, lambda n: u[n] - exact[n])
-    with suppress(ProblemError):  # a version 1 file may not tell it
-        if not solution.steady and np.isfinite(solution.rates[:, 0]).all():
-            found["rate"] = Quantity("rate of change", "RdBu_r", True, lambda n: solution.rates[n])
+    if not solution.steady and solution.rates.known.all():
+        found["rate"] = Quantity("rate of change", "RdBu_r", True, lambda n: solution.rates[n])
     if (estimate := solution.estimate) is not None:
         label = "sources of the estimated error"
         found["estimate"] = Quantity(label, "YlGnBu", False, lambda n: estimate.cells, by_cell=True)

@@ -1,16 +1,17 @@
 """A solution's gradient and its rate of change."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from vemqp.arrays import Floats, Indices, frozen, largest
+from vemqp.arrays import Floats, Indices, largest
 from vemqp.errors import ProblemError
 from vemqp.mesh.region_codes import region_codes
 from vemqp.solution.books import NOT_IN_VERSION_1
-from vemqp.solution.frames import Bracket, probes
+from vemqp.solution.frames import Bracket, interpolate, probes
 from vemqp.solution.local_fits import Patches, incidence
 from vemqp.solution.records import RATES
 from vemqp.stepping.schemes import SCHEMES
@@ -25,23 +26,46 @@ _SMOOTH, _LEAST_VERTICES = 0.08, 9
 _CELLS_AT_ONCE = 20_000
 
 
-def rates(solution: "Solution") -> Floats:
-    """Frames × vertices: ∂u/∂t as the scheme has it. The start has the rate of the first step."""
-    times, values = solution.times, solution.values
-    if solution.steady:
-        return np.broadcast_to(0.0, values.shape)
-    if RATES in solution.records:
-        return solution.records[RATES]
-    if not len(solution.stats):
-        raise ProblemError("the rate is unknown, since no step was solved")
-    if len(times) <= len(solution.stats):
-        raise ProblemError(f"the rate is unknown, since steps were not kept: {NOT_IN_VERSION_1}")
-    grid, found = TimeGrid(times[-1], None, times, times[0]), np.empty(values.shape)
-    for n in range(1, len(times)):
-        tau, history = SCHEMES[solution.scheme](grid, n, list(values[max(n - 2, 0) : n]))
-        found[n] = (values[n] - history) / tau
-    found[0] = found[1]
-    return frozen(found)
+class Rates:
+    """∂u/∂t at the vertices, by frame, as the scheme has it. The start has the first step's."""
+
+    def __init__(self, solution: "Solution") -> None:
+        self._solution, self._stored = solution, solution.records.get(RATES)
+        steps = len(solution.stats)
+        self.known = np.full(len(solution.times), solution.steady or 0 < steps < len(solution.times))
+        if self._stored is not None:
+            self.known = ~np.isnan(self._stored[:, 0])
+
+    def __getitem__(self, frame: int) -> Floats:
+        solution = self._solution
+        if not self.known[frame]:
+            cause = f"steps were not kept, and {NOT_IN_VERSION_1}"
+            raise ProblemError(
+                f"the rate at t = {solution.times[frame]:g} is unknown: "
+                + (cause if len(solution.stats) else "no step was solved")
+            )
+        if solution.steady:
+            return np.zeros_like(solution.values[0])
+        if self._stored is not None:
+            return self._stored[frame]
+        n = max(frame % len(solution.times), 1)
+        past = list(solution.values[max(n - 2, 0) : n])
+        tau, history = SCHEMES[solution.scheme](self._grid, n, past)
+        return (solution.values[n] - history) / tau
+
+    def at(self, x: ArrayLike, y: ArrayLike, when: Bracket) -> Any:
+        """At any points and times; NaN outside the domain."""
+        needed = np.array([when.before, np.where(when.weight > 0, when.after, when.before)])
+        frames, rows = np.unique(needed, return_inverse=True)
+        rates = np.array([self[n] for n in frames]).reshape(-1, self._solution.values.shape[1])
+        before, after = rows.reshape(needed.shape)
+        among = Bracket(before, after, when.weight)
+        return interpolate(self._solution.interpolant, rates, x, y, among)
+
+    @cached_property
+    def _grid(self) -> TimeGrid:
+        times = self._solution.times
+        return TimeGrid(times[-1], None, times, times[0])
 
 
 def gradient(solution: "Solution", x: ArrayLike, y: ArrayLike, when: Bracket) -> Any:

@@ -14,7 +14,7 @@ from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.solution import derivatives
 from vemqp.solution.accuracy import Errors
-from vemqp.solution.books import FLUX, INTEGRAL, NOT_IN_VERSION_1, Books
+from vemqp.solution.books import FLUX, INTEGRAL, Books
 from vemqp.solution.contact import ContactSets
 from vemqp.solution.estimate import Estimate
 from vemqp.solution.frames import Bracket, bracket, interpolate, one_time
@@ -125,12 +125,7 @@ class Solution:
 
     def rate(self, x: ArrayLike, y: ArrayLike, t: ArrayLike | None = None) -> Any:
         """∂u/∂t, wherever `evaluate` gives u. At a frame, it is the time scheme's own."""
-        when = self._bracket(t)
-        if np.isnan(self.rates[when.before, 0]).any():
-            raise ProblemError(
-                f"the rate before this run was resumed is unknown: {NOT_IN_VERSION_1}"
-            )
-        return interpolate(self.interpolant, self.rates, x, y, when)
+        return self.rates.at(x, y, self._bracket(t))
 
     def flux(self, name: str | None = None, t: float | None = None) -> float:
         """∫ K∇u·n over a named boundary, or the whole: positive into the domain, as `Neumann` is.
@@ -246,9 +241,9 @@ class Solution:
         return MASSES[self.mass](self.mesh)
 
     @cached_property
-    def rates(self) -> Floats:
-        """Frames × vertices: the values behind `rate`."""
-        return derivatives.rates(self)
+    def rates(self) -> derivatives.Rates:
+        """The vertex values behind `rate`, by frame."""
+        return derivatives.Rates(self)
 
     @cached_property
     def contact_sets(self) -> ContactSets:

@@ -1,6 +1,7 @@
 """The page of a run. The browser draws the polygons; matplotlib draws the solver's work."""
 
 import base64
+import html
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -16,6 +17,7 @@ from vemqp.plots.page.charts import LEFT, RIGHT, flux_chart, work_chart
 from vemqp.plots.page.thinning import Drawing, drawing_of
 from vemqp.plots.quantities import quantities, spread_frames
 from vemqp.solution import Solution
+from vemqp.solution.summary import estimate_in_words
 from vemqp.tables import json_text
 
 _FRAME_BYTES = 6_000_000  # as text, which leaves the page under 10 MB
@@ -66,10 +68,12 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
     if not data["real"]:
         thinned.append(f"{len(drawing.cells):,} squares stand for the {len(mesh.cells):,} cells")
     notice = f'<p class="notice">This page is thinned: {", and ".join(thinned)}.</p>'
+    estimate = estimate_in_words(solution)
     viewer = Template(asset("viewer.html")).substitute(
         extent=f"x runs from {low[0]:g} to {low[0] + size[0]:g}, "
         f"and y from {low[1]:g} to {low[1] + size[1]:g}.",
         chart=image(chart, "Residuals and iterations by step"),
+        estimate=html.escape(estimate[0].upper() + estimate[1:]),
         fluxes=f"<h2>Fluxes</h2>{image(fluxes, 'Fluxes by time')}" if fluxes else "",
         summary=summary_table(solution),
         data=json_text(data, indent=None).replace("<", "\\u003c"),
