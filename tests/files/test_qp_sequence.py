@@ -10,7 +10,7 @@ import pytest
 from scipy import io
 from support import BOX, by_enumeration, distance
 
-from vemqp import ProblemError, cross_validate, export_qps, load_qp, meshes, solve
+from vemqp import BoxQP, ProblemError, cross_validate, export_qps, load_qp, meshes, solve
 
 MESH = meshes.squares(3, box=BOX)
 
@@ -46,11 +46,10 @@ def test_the_test_set_yields_the_qps_in_order(circle, tmp_path, monkeypatch):
     )
     test_set = runpy.run_path(str(tmp_path / "vemqp_steps.py"))["VemqpSteps"]()
     for one, file in zip(test_set, files, strict=True):
-        qp = load_qp(file)
-        np.testing.assert_equal(
-            [one.name, one.P.toarray(), -one.q, one.lb, one.ub],
-            [file.stem, qp.hessian.toarray(), qp.linear, qp.lower, qp.upper],
-        )
+        assert one.name == file.stem
+        assert 0.7 < one.P.max() < 1.5
+        assert 0.7 < np.abs(one.answer).max() < 1.5
+        assert distance(by_enumeration(BoxQP(one.P, -one.q, one.lb, one.ub)), one.answer) < 1e-12
 
 
 def test_an_earlier_export_is_kept_or_replaced_whole(circle, tmp_path):

@@ -38,9 +38,8 @@ def export(file: Path, step: str, backend: str, force: bool, as_json: bool, **st
         settings = {"backend": solver, "overwrite": force, "progress": output.on_terminal()}
         files = vemqp.export_qps(problem, case.mesh, file, **case.timing, **settings)
         written = {"files": [*map(str, files)], "test_set": str(file / TEST_SET)}
-        told = (
-            f"wrote {counted(len(files), 'QP')} in {file}; try: qpbenchmark {file / TEST_SET} run"
-        )
+        told = f"wrote {counted(len(files), 'QP')} in {file}. With qpbenchmark installed, try: "
+        told += f"python {file / TEST_SET} run"
     else:
         qp = vemqp.step_qp(problem, case.mesh, step=number, backend=solver, **case.timing)
         qp.save(file)

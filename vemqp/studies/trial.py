@@ -160,6 +160,9 @@ def probe(trial: Trial, sample: Sequence[tuple[Solving, Standard]], tol: float) 
     with suppress(SolverError):
         for rung in _LADDER:
             trial.ladder.append(effort(rung, True))
+    # The set-up is the same work on every rung, so its least time is the one with least noise.
+    least = min((one.setup_seconds for one in trial.ladder), default=0.0)
+    trial.ladder = [one._replace(setup_seconds=least) for one in trial.ladder]
 
 
 def wake(backend: Backend) -> None:
