@@ -53,6 +53,19 @@ def draw_demo():
         page.screenshot(path=FIGURES / "report.png")
 
 
+def draw_bench():
+    problem, mesh = vemqp.gallery.oscillating_circle(), meshes.voronoi(1000, box=(-1, 1, -1, 1))
+    settings = [f"osqp-direct:rho={rho}:adaptive_rho=false" for rho in (0.03, 0.3, 3)]
+    report = vemqp.cross_validate(
+        problem, mesh, steps=30, backends=["osqp-direct", *settings], mode="same-qp"
+    )
+    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
+    report.plot_work_precision(cost="iterations", ax=left).get_legend().remove()
+    report.plot_profile(cost="iterations", ax=right)
+    figure.savefig(FIGURES / "bench.png", dpi=90)
+
+
 if __name__ == "__main__":
     draw_meshes()
     draw_demo()
+    draw_bench()
