@@ -145,3 +145,9 @@ def test_a_run_may_start_at_any_time():
     assert b.times == pytest.approx(a.times - 1e3)
     assert b.contact_area(-1e3 + 0.07) == pytest.approx(a.contact_area(0.07))
     assert b.flux("left", -1e3 + 0.025) == pytest.approx(a.flux("left", 0.025))
+
+
+def test_no_front_runs_where_the_obstacles_come_to_coincide():
+    pinned = Problem(source=-1, upper=lambda x, y: np.where(y > 0.6, 0, 1))
+    solution = solved(pinned, meshes.squares(8))
+    assert (solution.contact_area(), solution.free_boundary()) == (pytest.approx(1), [])

@@ -72,9 +72,10 @@ def _draw(ax: Axes, solution: Solution, frame: int, field: str, colours: ScalarM
     else:
         ax.tripcolor(grid, interpolant.extension @ values, shading="gouraud").set(**style)
 
-    touched = [level for level in solution.levels(t) if level.min() < 0]
+    level = solution.contact_sets.level(t)
+    touched = level is not None and level.min() < 0
     fill = _FILLS.get(field)  # the other fields would be misread through a veil
-    for level in touched if fill else []:
+    if level is not None and touched and fill:
         ax.tricontourf(grid, level, levels=[2 * level.min(), 0], colors=[fill])
     if len(mesh.cells) <= _MOST_CELLS_OUTLINED:
         ax.add_collection(cell_polygons(mesh, facecolor="none", edgecolor=(0, 0, 0, 0.3)))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from vemqp.arrays import Floats, Mask, frozen
+from vemqp.arrays import Floats, Mask
 from vemqp.errors import ProblemError
 from vemqp.solution import level_sets
 from vemqp.solution.forces import Forces
@@ -35,15 +35,20 @@ class ContactSets:
         if not between and frame in self._outlines:
             return self._outlines[frame]
         outline = Outline(0.0, [])
-        if levels := self.levels(t):
+        if (level := self.level(t)) is not None:
             pieces, areas = self._solution.interpolant.pieces, self._solution.interpolant.areas
-            lines = [line for level in levels for line in level_sets.zero_lines(pieces, level)]
-            # Where the obstacles coincide, the solution touches both.
-            area = level_sets.negative_area(pieces, areas, np.min(levels, axis=0))
-            outline = Outline(area, sorted(map(frozen, lines), key=level_sets.length, reverse=True))
+            lines = sorted(
+                level_sets.zero_lines(pieces, level), key=level_sets.length, reverse=True
+            )
+            outline = Outline(level_sets.negative_area(pieces, areas, level), lines)
         if not between:
             self._outlines[frame] = outline
         return outline
+
+    def level(self, t: float | None) -> Floats | None:
+        """Negative on either obstacle; where they coincide, the solution touches both."""
+        levels = self.levels(t)
+        return np.min(levels, axis=0) if levels else None
 
     def levels(self, t: float | None) -> list[Floats]:
         """For each obstacle in contact, values on the split cells that are negative in contact."""

@@ -32,7 +32,9 @@ class Rates:
     def __init__(self, solution: "Solution") -> None:
         self._solution, self._stored = solution, solution.records.get(RATES)
         steps = len(solution.stats)
-        self.known = np.full(len(solution.times), solution.steady or 0 < steps < len(solution.times))
+        self.known = np.full(
+            len(solution.times), solution.steady or 0 < steps < len(solution.times)
+        )
         if self._stored is not None:
             self.known = ~np.isnan(self._stored[:, 0])
 

@@ -93,7 +93,8 @@ class FrontFinder:
         finite = np.isfinite(gap)
         if finite.all():
             return finite
-        if not np.delete(finite, self._mesh.boundary_edges.ravel()).any():
+        inside = np.delete(finite, self._mesh.boundary_edges.ravel())
+        if len(inside) and not inside.any():  # though a corner's triangle may have it all round
             return np.zeros_like(finite)
         return self._incidence @ ~(self._incidence.T @ ~finite)
 

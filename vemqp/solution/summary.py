@@ -57,7 +57,9 @@ def bound_in_words(solution: "Solution") -> str:
     return f"{relative:.1e} relative to the solution, for the solver's error alone"
 
 
-def estimate_in_words(solution: "Solution", how: str = "estimate=True or --estimate gives it") -> str:
+def estimate_in_words(
+    solution: "Solution", how: str = "estimate=True or --estimate gives it"
+) -> str:
     """The error of the mesh and the steps, or else `how` to get it."""
     if (estimate := solution.estimate) is None:
         return f"the discretisation error is unknown; {how}"
