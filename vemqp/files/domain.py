@@ -2,6 +2,7 @@
 
 import json
 import os
+import unicodedata
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,7 @@ class DomainText:
     def regions(self, key: str) -> dict[str, Any]:
         """The union of the features with each value of the property `key`."""
         if key not in (known := self.properties()):
+            self.shape()  # which says so if the text is no geometry at all
             choice = f"it has {', '.join(map(repr, known))}" if known else "it names no feature"
             raise MeshError(f"{self._label} has no property {key!r} to name regions by: {choice}")
         parts = defaultdict(list)
@@ -91,7 +93,8 @@ def _names(feature: dict[str, Any]) -> dict[str, str]:
     properties = feature.get("properties")
     properties = {"id": feature.get("id")} | (properties if isinstance(properties, dict) else {})
     return {
-        key: str(value).encode(errors="replace").decode()  # JSON allows half a surrogate pair
+        # Accents are composed as a keyboard types them, and JSON allows half a surrogate pair.
+        key: unicodedata.normalize("NFC", str(value)).encode(errors="replace").decode()
         for key, value in properties.items()
         if isinstance(value, str | int | float) and value != ""
     }

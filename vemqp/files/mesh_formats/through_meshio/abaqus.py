@@ -22,6 +22,7 @@ _PLANE = re.compile(r"(?:CPS|CPEG?|CG?AX|DC2D|DCC2D|DCAX|AC2D|ACAX|M3D|DS|S)([34
 _LINE = re.compile(r"(?:T[23]D|DC1D)([23])[A-Z]*")
 _KNOWN = {"3": "CPS3", "4": "CPS4", "6": "CPE6", "8": "S8R", "9": "S9R5"}
 _DEEPEST_INCLUDE = 10
+_LARGEST_SET = 10**7
 
 
 class _Block(NamedTuple):
@@ -106,11 +107,8 @@ def _restated(number: int, block: _Block) -> str:
     if keyword == "NODE" and "NSET" in options:
         return f"*NSET, NSET={number}\n" + re.sub(r",.*", "", body)
     if keyword in ("NSET", "ELSET"):
-        if "GENERATE" in options:
-            rows = ([*map(int, re.findall(r"\d+", row)), 1] for row in body.split("\n"))
-            ranges = (range(row[0], row[1] + 1, row[2]) for row in rows if len(row) > 2)
-            body = "\n".join(",".join(map(str, own[: 10**7])) for own in ranges)
-        numbers = ",".join(word for word in _words(body) if word.isdigit())
+        words = _generated(body) if "GENERATE" in options else _words(body)
+        numbers = ",".join(word for word in words if word.isdigit())
         return f"*{keyword}, {keyword}={number}\n{numbers}\n"
     return ""
 
@@ -129,6 +127,15 @@ def _gathered(blocks: list[_Block], kind: str, numbered: dict[int, Indices]) -> 
             if "INTERNAL" not in options:
                 shown.setdefault(key, options[kind])
     return {name: sets[key] for key, name in shown.items()}
+
+
+def _generated(body: str) -> list[str]:
+    """Rows of a first number, a last, and perhaps a step."""
+    rows = ([*map(int, re.findall(r"\d+", row)), 1] for row in body.split("\n"))
+    ranges = [range(row[0], row[1] + 1, row[2]) for row in rows if len(row) > 2]
+    if (count := sum(map(len, ranges))) > _LARGEST_SET:
+        raise MeshError(f"a set generates {count:,} numbers, which is more than can be read")
+    return [str(number) for numbers in ranges for number in numbers]
 
 
 def _words(body: str) -> list[str]:

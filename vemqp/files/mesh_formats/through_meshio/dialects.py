@@ -24,11 +24,13 @@ def plain_if_text(data: bytes) -> bytes:
 
 
 def whole_stl(data: bytes) -> bytes:
-    """meshio takes whatever facets it finds, even if the file stops short."""
+    """meshio takes whatever facets it finds, even if the file stops short, and no blank lines."""
     data = plain_if_text(data)
-    if b"\0" not in data and b"endsolid" not in data[-1000:].lower():
+    if b"\0" in data:
+        return data
+    if b"endsolid" not in data.rstrip()[-1000:].lower():
         raise MeshError("the file is truncated: it has no endsolid")
-    return data
+    return re.sub(rb"\s*\n", b"\n", data).lstrip()
 
 
 def _medit(text: bytes, parse: Parse) -> Contents:

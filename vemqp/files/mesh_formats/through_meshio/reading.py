@@ -54,7 +54,7 @@ def read(path: Path, data: bytes, module: str) -> Contents:
         with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             contents = _read(getattr(meshio, module).read, path, data, module)
-    except (MeshError, MemoryError):
+    except MeshError:
         raise
     except ImportError as error:
         raise MeshError(f"this format also needs {error.name}: pip install {error.name}") from None
