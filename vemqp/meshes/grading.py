@@ -11,7 +11,7 @@ from vemqp.meshes.domain import Density
 
 _ANGLE = 0.15  # that a cell should span, seen from the centre of a hole
 _MOST_EXTRA = 2  # cells around the holes, for each one that the even part would have
-_FINEST = 1e-4  # of the size of the even cells
+_FINEST = 1e-4  # the smallest radius graded toward, over the distance that grading reaches
 _NEAREST = 6
 
 

@@ -1,22 +1,16 @@
 """What the legacy and XML formats of VTK have in common."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 import numpy as np
 
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
 from vemqp.files.mesh_formats.contents import Contents, whole
 from vemqp.files.mesh_formats.elements import Elements, sorted_out
-from vemqp.files.mesh_formats.labels import labelled_sets
+from vemqp.files.mesh_formats.vtk_names import Data, add_curves, named_sets
 from vemqp.mesh import Cells
 from vemqp.mesh.cells import runs
 from vemqp.wording import counted
 
-#: Field arrays with these prefixes hold a name's edges, or its values in the array of codes.
-BOUNDARY_PREFIX, CURVE_PREFIX, REGION_PREFIX = "boundary:", "curve:", "region:"
-REGION_CODES = "region"
 #: The bits that mark a cell as another piece's, or as hidden, in each array that marks ghosts.
 GHOSTS = {"vtkGhostType": 1 | 8 | 32, "vtkGhostLevels": 255}
 
@@ -28,19 +22,6 @@ _FACES = (5, STRIP, POLYGON, _PIXEL, 9, _QUADRATIC_POLYGON, *_CURVED_TRIANGLES, 
 _NODE_COUNTS = {22: 6, 23: 8, 28: 9, 30: 6, 34: 7}
 _SOLIDS = (*range(10, 17), *range(24, 28), 29, 31, 32, 33, 37, 41, 42, *range(71, 75))
 _SOLIDS += (*range(78, 82),)
-
-
-class Data(NamedTuple):
-    """The arrays that can name parts of a mesh, and the names of the others."""
-
-    on_cells: dict[str, np.ndarray]
-    fields: dict[str, np.ndarray]
-    others: list[str]
-
-
-def holds_a_name(field: str) -> bool:
-    """Whether a field array is one of those that `write_mesh` writes."""
-    return field.lower().startswith((BOUNDARY_PREFIX, CURVE_PREFIX, REGION_PREFIX))
 
 
 def from_offsets(connectivity: Indices, ends: Indices) -> Cells:
@@ -72,7 +53,7 @@ def contents_of(
     corners = np.select(
         [np.isin(types, kind) for kind in curved], [2, 3, 4, cells.sizes // 2], cells.sizes
     )
-    sets, others = _sets({name: rows[numbers] for name, rows in on_cells.items()}, data.fields)
+    sets, others = named_sets({name: rows[numbers] for name, rows in on_cells.items()}, data.fields)
     lines = None if lines is None else lines[numbers]
     contents = sorted_out(points, Elements(cells, dimensions, corners, lines, numbers), sets)
     if is_ghost.any():
@@ -82,7 +63,7 @@ def contents_of(
         unnamed[members] = False
     if unnamed.any():
         contents.repairs.append(f"Left out points and lines: {unnamed.sum():,} in all.")
-    _add_curves(contents, data.fields)
+    add_curves(contents, data.fields)
     contents.leave_out("array", *(n for n in (*others, *unread, *data.others) if n not in GHOSTS))
     return contents
 
@@ -121,24 +102,3 @@ def _polygons(cells: Cells, types: Indices, chosen: Indices) -> tuple[Cells, Ind
     flat = np.bincount(pieces.owner[pieces.indices == pieces.heads], minlength=len(sizes)) > 0
     kept = np.flatnonzero(~(in_strip & flat))
     return pieces.reversed_where(step % 2 == 1).take(kept), numbers[kept]
-
-
-def _sets(
-    on_cells: dict[str, np.ndarray], fields: Mapping[str, np.ndarray]
-) -> tuple[dict[str, Indices], list[str]]:
-    named = {
-        name: codes for name, codes in fields.items() if name.lower().startswith(REGION_PREFIX)
-    }
-    if not named:
-        return labelled_sets(on_cells)
-    codes = on_cells.pop(REGION_CODES, np.empty(0)).ravel()
-    sets = {n[len(REGION_PREFIX) :]: np.flatnonzero(np.isin(codes, c)) for n, c in named.items()}
-    return sets, list(on_cells)
-
-
-def _add_curves(contents: Contents, fields: Mapping[str, np.ndarray]) -> None:
-    for field, values in fields.items():
-        if not field.lower().startswith(REGION_PREFIX):
-            if values.size % 2:
-                raise MeshError(f"the array {field!r} must hold pairs of vertices")
-            contents.add_curve(field.partition(":")[2], whole(values, repr(field)).reshape(-1, 2))

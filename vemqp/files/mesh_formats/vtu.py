@@ -9,7 +9,7 @@ import numpy as np
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import MeshError
 from vemqp.files.decoding import plain, wide_encoding
-from vemqp.files.mesh_formats import vtk_cells
+from vemqp.files.mesh_formats import vtk_cells, vtk_names
 from vemqp.files.mesh_formats.contents import Contents, whole
 from vemqp.files.mesh_formats.markup import parsed
 from vemqp.files.mesh_formats.vtu_arrays import Arrays, count_in, is_numeric, setting
@@ -43,10 +43,10 @@ def read(data: bytes) -> Contents:
     return vtk_cells.contents_of(every_point, joined, np.concatenate(types), attached)
 
 
-def _data(root: Element, pieces: list[Element], arrays: Arrays) -> vtk_cells.Data:
-    data, parts = vtk_cells.Data({}, {}, []), defaultdict(list)
+def _data(root: Element, pieces: list[Element], arrays: Arrays) -> vtk_names.Data:
+    data, parts = vtk_names.Data({}, {}, []), defaultdict(list)
     for array in root.findall("unstructuredgrid/fielddata/*[@name]"):
-        if vtk_cells.holds_a_name(name := array.attrib["name"]):
+        if vtk_names.holds_a_name(name := array.attrib["name"]):
             data.fields[name] = arrays.values(array, repr(name))
         else:
             data.others.append(name)

@@ -12,10 +12,10 @@ import numpy as np
 
 from vemqp.errors import MeshError
 from vemqp.files.atomic import atomic_write
-from vemqp.files.mesh_formats.vtk_cells import (
+from vemqp.files.mesh_formats.vtk_cells import POLYGON
+from vemqp.files.mesh_formats.vtk_names import (
     BOUNDARY_PREFIX,
     CURVE_PREFIX,
-    POLYGON,
     REGION_CODES,
     REGION_PREFIX,
 )
