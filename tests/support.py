@@ -44,3 +44,12 @@ def planted_qp(size, condition, seed, degenerate=True):
 
 
 seeds = st.integers(0, 2**32 - 1)
+
+
+def true_error(solution, exact):
+    """The largest error of `evaluate` at the final time, over the largest |u|, by dense samples."""
+    nodes, triangles, _ = solution.interpolant.pieces
+    shares = np.array([(i, j, 4 - i - j) for i in range(5) for j in range(5 - i)]) / 4
+    x, y = np.einsum("sk,tkd->dts", shares, nodes[triangles])
+    values = (solution.interpolant.extension @ solution.values[-1])[triangles] @ shares.T
+    return distance(values, exact(x, y) if solution.steady else exact(x, y, solution.times[-1]))

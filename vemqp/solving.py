@@ -1,7 +1,13 @@
 """Solving a problem in one call."""
 
+import sys
+from functools import partial
+
 from numpy.typing import ArrayLike
 
+from vemqp.adaptivity import Goal, search, with_estimate
+from vemqp.adaptivity.quantity import Quantity, check_quantity
+from vemqp.errors import ProblemError, ResolutionWarning, warn
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
 from vemqp.qp import DEFAULT_TOL, Backend
@@ -24,6 +30,11 @@ def solve(
     keep: Keep = "all",
     warm_start: bool = True,
     progress: bool = False,
+    estimate: bool = False,
+    accuracy: float | None = None,
+    quantity: Quantity | None = None,
+    max_vertices: int | None = None,
+    max_steps: int | None = None,
 ) -> Solution:
     """Solve `problem` on `mesh`, with one certified QP per step.
 
@@ -47,7 +58,23 @@ def solve(
     warm_start
         Whether each step starts from an extrapolation of the earlier ones.
     progress
-        Whether to show a progress bar.
+        Whether to show a progress bar, and a line for each round of a search.
+    estimate
+        Whether to find the error of the mesh and the steps, as `Solution.estimate`, by solving
+        again with split cells and with halved steps.
+    accuracy
+        Refine `mesh` and choose the steps, until that error is under this. `steps` or `times` are
+        then optional, and only the first to be tried.
+    quantity
+        A function from a solution to one number. The error is then that number's relative error.
+    max_vertices, max_steps
+        The search's budget, by default 200,000 and 10,000.
+
+    Warns
+    -----
+    ResolutionWarning
+        If the budget or Ctrl-C ends a search. The best solution so far is returned, and its
+        ``estimate.reached`` is False.
 
     Raises
     ------
@@ -72,5 +99,34 @@ def solve(
         warm_start=warm_start,
         progress=progress,
     )
+    if accuracy is not None:
+        goal = Goal(accuracy, quantity, max_vertices, max_steps)
+        report = partial(print, file=sys.stderr) if progress else None
+        return _flagged(search(problem, mesh, options, keep, goal, report))
+    _check_without_accuracy(estimate, quantity, max_vertices=max_vertices, max_steps=max_steps)
     run = Run(problem, mesh, options)
-    return Recorder(run, keep).collect(run.steps())
+    solution = Recorder(run, keep).collect(run.steps())
+    return with_estimate(solution, problem, options, keep, quantity) if estimate else solution
+
+
+def _flagged(solution: Solution) -> Solution:
+    if solution.estimate is not None and not solution.estimate.reached:
+        warn(
+            f"the error is {solution.estimate.size}: {solution.estimate.advice}", ResolutionWarning
+        )
+    return solution
+
+
+def _check_without_accuracy(
+    estimate: bool, quantity: Quantity | None, **budget: int | None
+) -> None:
+    if estimate not in (True, False):
+        raise ProblemError(
+            f"estimate must be True or False, not {estimate!r}; to ask for an error, use accuracy="
+        )
+    check_quantity(quantity)
+    if quantity is not None and not estimate:
+        raise ProblemError("quantity= needs accuracy= or estimate=True")
+    for name, given in budget.items():
+        if given is not None:
+            raise ProblemError(f"{name}= limits the search for an accuracy, so it needs accuracy=")

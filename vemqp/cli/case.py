@@ -4,7 +4,7 @@ import sys
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from vemqp.gallery.script import Script
 
 DEFAULT_MESH, DEFAULT_STEPS = "voronoi:1000", 100
+COARSE_MESH = "voronoi:200"  # from which a search for an accuracy starts
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Case:
     script: "Script"
     mesh: "vemqp.Mesh"
     timing: dict[str, Any]  # steps, times, scheme and mass, as `solve` takes them
+    accuracy: float | None = None
 
 
 def load_case(
@@ -36,27 +38,38 @@ def load_case(
     scheme: str | None,
     mass: str | None = None,
     gallery_defaults: tuple[str, int] | None = None,
+    accuracy: float | Literal[False] | None = False,
 ) -> Case:
-    """What the options leave open comes from the script, and failing that from the defaults."""
+    """What the options leave open comes from the script, and failing that from the defaults.
+
+    `accuracy` is False for a command that cannot search for one.
+    """
     from vemqp.stepping.times import TimeGrid
 
     script = find_script(target)
     if gallery_defaults and vemqp.gallery.has(target):
         mesh = mesh or gallery_defaults[0]
         script = replace(script, steps=gallery_defaults[1])
+    sought = None if accuracy is False else script.accuracy if accuracy is None else accuracy
+    if sought is not None and script.accuracy is None:  # its mesh and steps were chosen by hand
+        script = replace(script, steps=None)
+        if vemqp.gallery.has(target):
+            mesh, script = mesh or COARSE_MESH, replace(script, times=None)
     times = script.times if steps is None else None
     if steps is None and times is None and not script.problem.steady:
-        steps = DEFAULT_STEPS if script.steps is None else script.steps
-    # Bad steps are refused before the mesh is made.
-    TimeGrid(script.problem.final_time, steps, times, script.problem.start_time)
+        steps = DEFAULT_STEPS if script.steps is None and sought is None else script.steps
+    if sought is None or steps is not None:  # bad steps are refused before the mesh is made
+        TimeGrid(script.problem.final_time, steps, times, script.problem.start_time)
     if mesh is None and box is None and script.mesh is not None:
         chosen = script.mesh
     else:
-        chosen = mesh_for(script, mesh or DEFAULT_MESH, box, seams)
+        chosen = mesh_for(
+            script, mesh or (DEFAULT_MESH if sought is None else COARSE_MESH), box, seams
+        )
     timing = {"steps": steps, "times": times, "scheme": scheme or script.scheme}
     if (mass := mass or script.mass) != "consistent":
         timing["mass"] = mass
-    return Case(Path(target).stem, script, chosen, timing)
+    return Case(Path(target).stem, script, chosen, timing, sought)
 
 
 def find_script(target: str) -> "Script":

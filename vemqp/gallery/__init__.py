@@ -10,6 +10,7 @@ __all__ = [
     "american_put",
     "dam",
     "journal_bearing",
+    "l_shape",
     "melting",
     "membrane",
     "oscillating_circle",
@@ -57,6 +58,11 @@ def american_put() -> Problem:
 def membrane() -> Problem:
     """A membrane stretched over a ball (steady), on (−2, 2)²."""
     return script("membrane").problem
+
+
+def l_shape() -> Problem:
+    """A re-entrant corner and a free boundary (steady), on (−2, 2)² less a quadrant."""
+    return script("l_shape").problem
 
 
 def torsion() -> Problem:

@@ -26,6 +26,9 @@ class Script:
     times: Any = None
     scheme: str = "euler"
     mass: str = "consistent"
+    accuracy: float | None = None
+    quantity: Callable[[Any], float] | None = None
+    quantities: Mapping[str, Callable[[Any], float]] | None = None  # for `vemqp converge`
     backends: Sequence[Any] = ()
     reference_values: Callable[[Any], Mapping[str, tuple[float, float]]] | None = None
 

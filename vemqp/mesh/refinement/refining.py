@@ -83,11 +83,15 @@ def _named_like(coarse: Mesh, result: Cut) -> Mesh:
     rim = among(leaving, coarse.boundary_edges)
     children = np.bincount(parents)
     first = np.cumsum(children) - children
-    measures = measure(points, cells)
+    pieces = np.flatnonzero(children[parents] > 1)
+    measures = {}
+    for name, values in measure(points, cells.take(pieces))._asdict().items():
+        measures[name] = getattr(coarse, name)[parents]
+        measures[name][pieces] = values
     return coarse._with(
         vertices=frozen(points),
         cells=cells,
-        **{name: frozen(values) for name, values in measures._asdict().items()},
+        **{name: frozen(values) for name, values in measures.items()},
         boundary_edges=rim,
         _boundaries={name: among(rim, edges) for name, edges in coarse.boundaries.items()},
         _curves={

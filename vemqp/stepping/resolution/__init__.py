@@ -25,7 +25,8 @@ class Watch:
             self._checks.append(lambda step: Peclet(discrete, step.equations).wiggles(step.values))
         if not (discrete.problem.steady or isinstance(discrete.space, LumpedSpace)):
             self._checks.append(Extremes(discrete, grid.steps))
-        self._warn(narrow_source(discrete, grid.spread(3), u))
+        if narrow := narrow_source(discrete, grid.spread(3), u):
+            self._warn(narrow.message)
 
     def look_at(self, step: Step) -> None:
         self._checks = [check for check in self._checks if not self._warn(check(step))]

@@ -1,5 +1,7 @@
 """Whether the source has peaks that slip between the quadrature points."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vemqp.arrays import Floats, Indices
@@ -15,6 +17,13 @@ _PROBES = 12_000  # over the domain, at least
 _PROBES_IF_BLANK = 400_000
 _PEAKS, _ZOOMS = 60, 12  # so many triangles are split, so many times
 _MISSED = 0.1  # of the source's variation
+
+
+class Narrow(NamedTuple):
+    """The cell that misses most of the source, and the warning."""
+
+    cell: int
+    message: str
 
 
 class _Probes(InCells):
@@ -33,7 +42,7 @@ class _Probes(InCells):
         return self._owner
 
 
-def narrow_source(discrete: Discretisation, times: list[float], u: Floats) -> str | None:
+def narrow_source(discrete: Discretisation, times: list[float], u: Floats) -> Narrow | None:
     """A warning, if a finer integration finds another source than the mesh sees."""
     field = discrete.sources.density.field
     if not any(part.function and "x" in part.function.arguments for part in field.leaves()):
@@ -51,7 +60,7 @@ def narrow_source(discrete: Discretisation, times: list[float], u: Floats) -> st
     return None
 
 
-def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> str | None:
+def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> Narrow | None:
     space, density = discrete.space, discrete.sources.density
     mesh, (_, weights, owner), seen = space.mesh, space.rule, density(t, u)
     level, smallest = np.median(seen[:: 1 + len(seen) // 5000]), mesh.areas.sum() / probes
@@ -91,10 +100,11 @@ def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> str
     where = roughly(
         peak, mesh.diameters[cells[own[0]]], t if density.field.varies_in_time else None
     )
-    return (
+    return Narrow(
+        int(cells[own[0]]),
         f"the source is too narrow for the mesh near {where}: its integral is about "
         f"{seen @ weights + by_cell.sum():.3g}, but the mesh sees {seen @ weights:.3g}. Use "
-        "smaller cells there, or point_sources={(x, y): strength}."
+        "smaller cells there, or point_sources={(x, y): strength}.",
     )
 
 
