@@ -39,6 +39,7 @@ def test_check_finds_saves_and_replays_a_scripts_fault(command):
 def test_a_run_is_exported_and_its_files_compared(command):
     command("export oscillating-circle set --mesh squares:5 --steps 3 --step all --mass lumped")
     command("export torsion t.qps --mesh squares:4")
+    assert "vemqp compare t.qps" in command("run t.qps", status=1).stderr
     line = "compare set t.qps gone.npz --backends osqp:rho=0.3 --reference mine.py --out d"
     printed = command(line).stdout
     assert "every backend matches Lazy to 1e-06 (relative, max norm) on 4 QPs" in printed
@@ -65,6 +66,7 @@ def test_a_problems_script_gives_the_reference(command):
         ("compare gone.qps", "cannot read gone.qps"),
         ("export torsion set", "add --step all"),
         ("export torsion a.mat --step all", "writes a folder"),
+        ("compare a.lp", "must end in one of"),
         ("check lazy", "Or give FILE.py"),
     ],
 )

@@ -60,6 +60,12 @@ def test_a_qp_that_the_reference_cannot_solve_is_skipped():
     assert report.skipped[0].startswith("QP 1: the reference failed")
 
 
+def test_a_reference_that_rounding_blurs_is_named():
+    flat = BoxQP([[1, 1e-13 - 1], [1e-13 - 1, 1]], [1, -0.5], None)
+    (note,) = cross_validate([QPS[0], flat], backends=["active-set"]).notes()
+    assert note.startswith("QP 2: the reference's answer is vouched for only to")
+
+
 def test_backends_are_labelled_by_their_settings():
     backends = ["osqp", "osqp:rho=0.3", get_backend("osqp", rho=2), "osqp"]
     report = cross_validate(QPS[0], backends=[*backends, Scripted("a"), Scripted("a", errs=9)])

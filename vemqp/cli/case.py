@@ -75,6 +75,7 @@ def load_case(
 def find_script(target: str) -> "Script":
     """A gallery problem by name, or a user's script."""
     from vemqp import gallery
+    from vemqp.files.qp import is_qp_file
     from vemqp.gallery.script import load_script
 
     if gallery.has(target):
@@ -83,6 +84,10 @@ def find_script(target: str) -> "Script":
     if not path.is_file():
         raise click.ClickException(
             f"{target!r} is neither a script nor a gallery problem ({', '.join(gallery.NAMES)})"
+        )
+    if is_qp_file(path):
+        raise click.ClickException(
+            f"{target} is data, not a problem's script. If it is a QP, try: vemqp compare {target}"
         )
     sys.path.insert(0, str(path.resolve().parent))  # as `python script.py` would
     with redirect_stdout(sys.stderr):  # what the script prints must not spoil --json

@@ -105,8 +105,6 @@ def compare(
 
 def _are_qps(targets: list[str]) -> bool:
     """Otherwise there is one, which is to be a problem."""
-    from vemqp.files.qp import is_qp_file
-
     first, *others = targets
     if vemqp.gallery.has(first) and others:
         raise click.UsageError(f"{first} is a gallery problem, which is compared by itself")
@@ -116,4 +114,4 @@ def _are_qps(targets: list[str]) -> bool:
         )
     if vemqp.gallery.has(first):
         return False
-    return bool(others) or is_qp_file(first) or Path(first).is_dir()
+    return bool(others) or Path(first).suffix.lower() not in ("", ".py") or Path(first).is_dir()

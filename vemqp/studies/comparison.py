@@ -28,6 +28,7 @@ class Comparison:
     count: int  # of steps or QPs
     names: Sequence[str] = ()  # of the QPs, unless they are a run's steps
     skipped: Sequence[str] = ()  # the files that could not be used, each with its cause
+    cautions: Sequence[str] = ()  # on what the reference's answers are worth
     trials: Sequence[Trial] = ()
     left_out: Sequence[str] = ()  # installed, but too slow at this size to run unasked
     concurrent: bool = False  # whether the trials were timed side by side with other work
@@ -80,6 +81,7 @@ class Comparison:
                 for name, rate in rates.items()
             ),
             *(f"Left out as too slow at this size, unless named: {one}." for one in self.left_out),
+            *self.cautions,
             *(f"Skipped: {cause}" for cause in self.skipped),
         ]
 

@@ -131,7 +131,8 @@ def _run(
         error.args = (f"the reference failed, so there is nothing to compare with: {error}",)
         raise
     solved = SolvedRun(partial(Run, problem, mesh, options), answers, options.tol, tolerance)
-    return solved, able, Comparison(run.solver.name, tolerance, unknowns, len(answers))
+    report = Comparison(run.solver.name, tolerance, unknowns, len(answers), cautions=run.notes)
+    return solved, able, report
 
 
 def _set(
@@ -156,4 +157,4 @@ def _set(
         )
     names, sizes = zip(*((name, qp.size) for name, qp, _ in solved.members), strict=True)
     report = Comparison(solver.name, tolerance, max(sizes), len(names), names, solved.skipped)
-    return solved, available_backends(), report
+    return solved, available_backends(), replace(report, cautions=solved.cautions)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vemqp.arrays import Floats
-from vemqp.errors import ProblemError, SolverError
+from vemqp.errors import AccuracyWarning, ProblemError, SolverError
 from vemqp.qp import Backend, BoxQP, QPResult, QPSolver
 from vemqp.qp.posed import PosedQP, posed
-from vemqp.studies.trial import Standard, Trial, probe, wake
+from vemqp.studies.measuring import Standard, probe, wake
+from vemqp.studies.trial import Trial
 
 Source = BoxQP | str | os.PathLike[str]
 _SAMPLE = 5  # QPs, for work against precision
@@ -35,6 +37,7 @@ class QPSet:
     tolerance: float
     members: list[Member] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     def add(self, name: str, source: Source, reference: QPSolver) -> None:
         """Read and solve one QP."""
@@ -42,11 +45,19 @@ class QPSet:
 
         try:
             qp = self._in_sequence(source if isinstance(source, BoxQP) else load_qp(name))
-            self.members.append(Member(name, qp, reference.solve(qp, qp.start).z))
+            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+                result = reference.solve(qp, qp.start)
         except ProblemError as error:
             self.skipped.append(str(error) if name in str(error) else f"{name}: {error}")
         except SolverError as error:
             self.skipped.append(f"{name}: the reference failed: {error}")
+        else:
+            self.members.append(Member(name, qp, result.z))
+            if result.accuracy > self.tolerance:
+                self.cautions.append(
+                    f"{name}: the reference's answer is vouched for only to {result.accuracy:.1e}, "
+                    "so a smaller distance need not be a backend's fault."
+                )
 
     def trial(self, backend: Backend, name: str, mode: str) -> Trial:
         """A failure on one QP does not keep `backend` from the rest."""
