@@ -1,5 +1,6 @@
 """The ``vemqp`` command. Its modules import NumPy and the rest only inside their functions."""
 
+import io
 import os
 import sys
 import warnings
@@ -28,6 +29,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         os.environ["MPLBACKEND"] = "Agg"  # pictures go to files
+        if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may lack a name's letters
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning

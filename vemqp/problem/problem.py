@@ -59,6 +59,10 @@ class Problem:
         K: positive scalars, or symmetric positive definite 2×2 matrices. It may be 0 in time.
     capacity, reaction, drift
         c > 0, r, and the pair b.
+    constraints, energy
+        Functions of an unknown ``u`` that return a list of cvxpy constraints, and a convex term E.
+        A step then minimises ½zᵀQz − bᵀz + τE(z), with τ = 1 if steady. ``u`` has ``values``,
+        ``gradient``, ``previous``, ``t``, ``mesh`` and ``integral(expression, over=None)``.
 
     Examples
     --------
@@ -79,6 +83,8 @@ class Problem:
     capacity: Data = 1
     reaction: Data = 0
     drift: Data | None = None
+    constraints: Callable[[Any], Any] | None = None
+    energy: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         start = finite_number("start_time", self.start_time)
@@ -96,6 +102,12 @@ class Problem:
             self.field(name)
         self.conditions()
         PointSources(self.point_sources)
+        for name, example in (("constraints", "[u.values <= 1]"), ("energy", "u.integral(...)")):
+            if not ((term := getattr(self, name)) is None or callable(term)):
+                raise ProblemError(
+                    f"{name} must be a function of u, as in {name}=lambda u: {example}, not "
+                    f"{type(term).__name__}"
+                )
 
     @property
     def steady(self) -> bool:
@@ -111,7 +123,7 @@ class Problem:
     @property
     def has_terms(self) -> bool:
         """Whether there are constraints or an energy written in cvxpy."""
-        return False
+        return self.constraints is not None or self.energy is not None
 
     @property
     def earlier(self) -> Any:

@@ -1,5 +1,6 @@
 """Users' data at fixed points, evaluated and checked."""
 
+from collections.abc import Sized
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -182,7 +183,7 @@ def stacked(data: Any, shapes: list[tuple[int, ...]]) -> np.ndarray:
     data, shape = unmasked(data), shapes[-1]
     if shape and isinstance(data, list | tuple) and len(data) == 2:
         rows = [data] if shape == (2,) else data
-        if all(np.iterable(row) and len(row) == 2 for row in rows):
+        if all(isinstance(row, Sized) and np.iterable(row) and len(row) == 2 for row in rows):
             entries = np.broadcast_arrays(*(entry for row in rows for entry in row))
             if entries[0].ndim <= 1:
                 return np.stack(entries, axis=-1).reshape(*entries[0].shape, *shape)

@@ -4,11 +4,16 @@ from vemqp.stepping.anchors import loose_pieces
 from vemqp.stepping.discretisation import Discretisation
 from vemqp.stepping.loop import LoopedSteps
 from vemqp.stepping.plain import PlainSteps
+from vemqp.stepping.times import TimeGrid
 
 
-def kind_of_step(discrete: Discretisation) -> PlainSteps:
-    """One box QP if that can state the step, and otherwise a loop around it."""
+def kind_of_step(discrete: Discretisation, grid: TimeGrid) -> PlainSteps:
+    """One box QP, or one convex program; and a loop around it if that cannot state the step."""
     problem, kind = discrete.problem, PlainSteps(discrete)
+    if problem.has_terms:
+        from vemqp.stepping.convex import ConvexSteps  # cvxpy takes a second to import
+
+        kind = ConvexSteps(discrete, grid.spread(3))
     if problem.drift is not None or problem.depends_on_u or _is_loose(discrete):
         return LoopedSteps(kind)
     return kind

@@ -1,7 +1,7 @@
 """The paper's step: one box QP."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vemqp.arrays import Floats
 from vemqp.qp import Backend, BoxQP, QPResult, QPSolver, available_backends
@@ -25,6 +25,7 @@ class PlainSteps:
     """How a run's steps are stated and solved. The other kinds of step vary this one."""
 
     is_plain = True
+    slack = 1  # how many times a box QP's error an answer may have
     notes: tuple[str, ...] = ()  # on the guarantees that are weaker than this kind's
 
     def __init__(self, discrete: Discretisation) -> None:
@@ -47,9 +48,11 @@ class PlainSteps:
         qp = discrete.qp(equations, fixed_values)
         return Pending(qp, start, fixed_values, equations, discrete.system(equations))
 
-    def solve(self, pending: Pending, solver: QPSolver, warm: bool) -> tuple[Pending, QPResult]:
-        """The step as it stands at its solution, and that solution."""
-        return pending, solver.solve(pending.qp, pending.start if warm else None)
+    def solve(
+        self, pending: Pending, solver: QPSolver, warm: bool, aim: float = 1.0
+    ) -> tuple[Pending, QPResult]:
+        """The step as it stands at its solution, and that solution. The backend aims at aim·tol."""
+        return pending, solver.solve(pending.qp, pending.start if warm else None, aim=aim)
 
     def recheck(
         self, pending: Pending, solved: Pending, result: QPResult
@@ -58,3 +61,11 @@ class PlainSteps:
         qp, z = pending.qp, result.z
         certificate = replace(qp.certify(z), error_bound=None)
         return pending, replace(result, multiplier=qp.multiplier(z), certificate=certificate)
+
+    def model(self, pending: Pending) -> Any:
+        """What users get as the step's `qp`."""
+        return pending.qp
+
+    def fingerprint(self, t: float, u: Floats) -> list[Floats]:
+        """Numbers that tell what this kind adds to the data, for a checkpoint."""
+        return []

@@ -34,7 +34,7 @@ class Run:
         self.problem, self.mesh, self.options = problem, mesh, options
         self.grid = TimeGrid(problem.final_time, options.steps, options.times, problem.start_time)
         self.discrete = Discretisation(problem, MASSES[options.mass](mesh))
-        self.kind = kind_of_step(self.discrete)
+        self.kind = kind_of_step(self.discrete, self.grid)
         self.solver = self.kind.solver(options.backend, options.tol)
         self.done = 0
         self.past: deque[Floats] = deque([self.kind.first_guess], maxlen=_REMEMBERED)
@@ -93,7 +93,7 @@ class Run:
             multipliers,
             *discrete.obstacles.at(equations.t),
             self.bound.value,
-            pending.qp,
+            self.kind.model(pending),
             result,
             pending.duals,
             equations,

@@ -41,6 +41,8 @@ def signature(run: Run) -> dict[str, Floats]:
             parts["point_sources"] = [discrete.sources.point_load(t)]
         if discrete.drift:
             parts["drift"] = [discrete.drift.velocity(t)]
+        if run.problem.has_terms:
+            parts["cvxpy_terms"] = run.kind.fingerprint(t, u)
         if n == 0 and run.options.mass != "consistent":
             parts["mass_matrix"] = [discrete.space.vertex_areas]
         for name, arrays in parts.items():

@@ -114,7 +114,7 @@ class Space:
     @cached_property
     def vertex_areas(self) -> Floats:
         """The area that each vertex stands for."""
-        return frozen(np.bincount(self.mesh.cells.indices, self.corner_areas))
+        return frozen(self._at_vertices(np.ones(len(self.mesh.cells)), self.corner_areas))
 
     @cached_property
     def projection(self) -> Projection:
@@ -129,7 +129,7 @@ class Space:
     @cached_property
     def unit_load(self) -> Floats:
         """The load of f = 1, which needs no quadrature."""
-        return frozen(np.bincount(self.mesh.cells.indices, self._corner_loads))
+        return frozen(self._at_vertices(np.ones(len(self.mesh.cells)), self._corner_loads))
 
     @cached_property
     def load_matrix(self) -> sparse.csr_array:

@@ -27,7 +27,7 @@ class Peclet:
         self._echo = np.maximum(carried - self._K, 0) / np.where(carried, carried + self._K, 1)
 
     def wiggles(self, u: Floats) -> str | None:
-        """A warning if `u` rises along the drift where Pe > 1. Where it is level, no harm is done."""
+        """A warning if `u` rises along the drift where Pe > 1. Elsewhere that does no harm."""
         if not self._echo.any():
             return None
         _, dx, dy = self._space.projection
