@@ -52,6 +52,13 @@ def test_the_test_set_yields_the_qps_in_order(circle, tmp_path, monkeypatch):
         assert distance(by_enumeration(BoxQP(one.P, -one.q, one.lb, one.ub)), one.answer) < 1e-12
 
 
+def test_steps_with_terms_are_refused_before_anything_is_written(circle, tmp_path):
+    capped = replace(circle, constraints=lambda u: [u.integral(u.values) <= 1])
+    with pytest.raises(ProblemError, match="`constraints` or `energy` is not a box QP"):
+        export_qps(capped, MESH, tmp_path / "set", steps=2)
+    assert not (tmp_path / "set").exists()
+
+
 def test_an_earlier_export_is_kept_or_replaced_whole(circle, tmp_path):
     export_qps(circle, MESH, tmp_path, steps=3)
     (tmp_path / "step-notes.mat").touch()

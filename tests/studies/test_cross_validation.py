@@ -3,12 +3,13 @@ import io
 import json
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.sparse.linalg import spsolve
 from support import BOX
 
-from vemqp import Problem, available_backends, cross_validate, get_backend, meshes
+from vemqp import Problem, SolverError, available_backends, cross_validate, get_backend, meshes
 
 MESH = meshes.voronoi(60, box=BOX)
 
@@ -115,6 +116,23 @@ def test_steps_that_are_loops_of_qps(circle, more):
     assert report.faults == {"repeats": 1}
     assert [row["distance"] < 1e-6 for row in report.table()[::2]] == [True, True]
     assert len(report.trials[0].ladder) == 5
+
+
+def test_a_model_with_cones_is_compared_on_the_solvers_that_take_it():
+    sand = Problem(
+        source=1,
+        diffusion=0,
+        final_time=1,
+        constraints=lambda u: [cp.norm(u.gradient, 2, axis=1) <= 1],
+    )
+    report = cross_validate(sand, meshes.squares(4), steps=2)
+    assert (report.agree, report.reference, report.tolerance) == (True, "clarabel", 1e-4)
+    assert [row["backend"] for row in report.table()] == 2 * ["clarabel", "scs"]
+    assert 0 < report.table()[1]["distance"] < 1e-6
+    hasty = cross_validate(sand, meshes.squares(4), steps=2, backends=["scs:max_iters=3"])
+    assert hasty.faults == {"scs:max_iters=3": 1}
+    with pytest.raises(SolverError, match="These can: clarabel, scs"):
+        cross_validate(sand, meshes.squares(4), steps=2, backends=["scs", "osqp"])
 
 
 def test_the_mass_matrix_reaches_the_backends(circle):

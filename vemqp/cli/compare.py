@@ -31,9 +31,7 @@ _GALLERY_MESH, _GALLERY_STEPS = "voronoi:200", 20
 @click.option(
     "--tolerance",
     type=float,
-    default=1e-6,
-    show_default=True,
-    help="The relative distance that still counts as agreement.",
+    help="The relative distance that still counts as agreement: 1e-6, or 1e-4 for cvxpy terms.",
 )
 @options.tol
 @options.parallel
@@ -45,7 +43,7 @@ def compare(
     backends: str | None,
     reference: str | None,
     mode: str,
-    tolerance: float,
+    tolerance: float | None,
     tol: float,
     jobs: int | None,
     scheduler: str | None,

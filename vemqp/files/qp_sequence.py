@@ -68,7 +68,8 @@ def check_box_qps(problem: Problem) -> None:
     """Refuse a problem whose steps are more than box QPs."""
     if isinstance(problem, Problem) and problem.has_terms:
         raise ProblemError(
-            "a step with `constraints` or `energy` is not a box QP, and only those can be exported"
+            "a step with `constraints` or `energy` is not a box QP, so it cannot be exported. "
+            "Each step that vemqp.march yields has its cvxpy.Problem in .qp.to_cvxpy()."
         )
 
 

@@ -38,7 +38,7 @@ def cross_validate(
     backends: Sequence[str | Backend] | None = None,
     reference: str | Backend | None = None,
     mode: str = "both",
-    tolerance: float = 1e-6,
+    tolerance: float | None = None,
     tol: float = DEFAULT_TOL,
     executor: Executor | None = None,
     progress: bool = False,
@@ -60,7 +60,8 @@ def cross_validate(
         error alone. ``"trajectory"`` lets each build on its own answers, which shows the error that
         accumulates. ``"both"`` does both.
     tolerance
-        The relative distance from the reference, in max norm, that still counts as agreement.
+        The relative distance from the reference, in max norm, that still counts as agreement: by
+        default 1e-6, or 1e-4 with cvxpy terms, whose answers are held only to the root of a gap.
     tol
         What the backends are asked for, as in `solve`.
     executor
@@ -77,6 +78,8 @@ def cross_validate(
     """
     if mode not in (*MODES, "both"):
         raise ProblemError(f"mode must be 'same-qp', 'trajectory' or 'both', not {mode!r}")
+    if tolerance is None:
+        tolerance = 1e-4 if isinstance(problem, Problem) and problem.has_terms else 1e-6
     positive_number("tolerance", tolerance)
     options = Options(steps=steps, times=times, scheme=scheme, mass=mass, tol=tol)
     named = None if backends is None else labelled(backends)
