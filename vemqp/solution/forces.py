@@ -60,6 +60,8 @@ class Strip:
         known = np.isfinite(forces.full) & covered
         unit = largest(forces.full[near][known[near]]) or 1
         full, weights = np.where(known, forces.full / unit, 0), known * forces.areas
+        # A strong source in the free set, such as a point's, says nothing of g in contact.
+        full = np.maximum(full, -0.5 * largest(full[near][touching[near]]))
         self._full = (weights * full)[near]
         self._actual = (weights * forces.actual / unit)[near]
         self._touching = touching[near]
