@@ -71,6 +71,34 @@ def test_a_failed_step_names_the_checkpoint_but_not_resume(command):
     assert len(vemqp.load_solution("d/checkpoint.npz").stats) == 2
 
 
+@pytest.mark.usefixtures("quick_files")
+def test_an_estimate_is_told_and_saved(command):
+    assert "discretisation error is about" in command(f"{RUN} --estimate --out d").stdout
+    told = json.loads(Path("d/summary.json").read_text())["estimate"]
+    assert vemqp.load_solution("d/solution.npz").estimate.to_dict() == told
+    assert "error_estimate" in Path("d/solution_frames/000000.vtu").read_text()
+
+
+@pytest.mark.usefixtures("quick_files")
+def test_results_outlive_an_estimate_that_fails(command, monkeypatch):
+    monkeypatch.setattr("vemqp.adaptivity.with_estimate", failing(vemqp.SolverError("too hard")))
+    result = command(f"{RUN} --estimate --out d", status=1)
+    assert "add --estimate" not in result.stdout
+    assert vemqp.load_solution("d/solution.npz").notes == ("too hard",)
+
+
+@pytest.mark.usefixtures("quick_files")
+def test_an_accuracy_out_of_budget_keeps_the_best_round_and_names_a_cure(command):
+    line = "run membrane --mesh squares:6 --backend active-set --accuracy 0.02 --json"
+    short = command(f"{line} --max-vertices 60 --out d", status=1)
+    assert "round 1" in short.stderr
+    assert "--max-vertices" in short.stderr
+    assert not vemqp.load_solution("d/solution.npz").estimate.reached
+    assert json.loads(command(f"{line} --max-vertices 9000").stdout)["errors"]["max"] < 0.02
+    assert "no checkpoints" in command(f"{line} --out d --resume", status=2).stderr
+    assert "need --accuracy" in command(f"{RUN} --max-steps 9", status=2).stderr
+
+
 def test_fluxes_reach_the_summary_the_table_and_the_page(tmp_path, monkeypatch):
     """A spreadsheet, a page, matplotlib and this terminal could each misread the name."""
     monkeypatch.chdir(tmp_path)

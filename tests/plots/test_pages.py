@@ -81,6 +81,19 @@ def test_hover_and_arrow_keys_read_the_true_values(show, small_run):
     assert len(vertices) == 2
 
 
+def test_the_page_has_the_area_the_fluxes_and_the_estimate(show):
+    ice = Problem(source=-1, boundary={"left": lambda x, y, t: t}, final_time=0.2)
+    solution = solve(ice, meshes.squares(5), steps=3, estimate=True, backend="active-set")
+    page = show(solution)
+    assert f"{solution.contact_area():.5g}" in page.inner_text("#area")
+    assert f"{solution.flux('left'):.7g}" in page.inner_text("table")
+    assert solution.estimate.size in page.inner_text("#estimate")
+    assert page.is_visible("img[alt='Fluxes by time']")
+    before = picture(page)
+    page.check("input[value=estimate]")
+    assert picture(page) != before
+
+
 def test_the_demo_fits_and_says_that_it_is_thinned(show):
     demo = gallery.script("oscillating-circle")
     page = show(solve(demo.problem, demo.mesh, steps=demo.steps, backend="multigrid"))

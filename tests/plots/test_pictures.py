@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import shapely
 from matplotlib.collections import LineCollection
+from matplotlib.contour import ContourSet
 from PIL import Image
 
 from vemqp import Problem, ProblemError, meshes, solve
+from vemqp.plots.notebook import summary_table
 
 
 @pytest.mark.parametrize("field", ["solution", "gap", "multiplier", "contact", "error"])
@@ -31,3 +36,28 @@ def test_the_notebook_display(small_run):
     shown = small_run._repr_html_()
     assert '<img src="data:image/png' in shown
     assert f"<td>iterations</td><td>{small_run.stats.iterations.sum()}</td>" in shown
+
+
+def test_the_filled_contact_set_has_the_contact_area(small_run):
+    ax = small_run.plot(t=0.1, field="contact")
+    (filled,) = (artist for artist in ax.collections if isinstance(artist, ContourSet))
+    rings = map(shapely.LinearRing, filled.allsegs[0])
+    area = sum(shapely.Polygon(ring).area * (1 if ring.is_ccw else -1) for ring in rings)
+    assert area == pytest.approx(small_run.contact_area(0.1))
+
+
+def test_the_map_of_an_estimate(small_run):
+    with pytest.raises(ProblemError, match="estimate=True"):
+        small_run.plot(field="estimate")
+    solution = solve(Problem(source=1), meshes.squares(4), estimate=True)
+    drawn = solution.plot(field="estimate").collections[0].get_array()
+    assert drawn.tolist() == solution.estimate.cells.tolist()
+
+
+@pytest.mark.parametrize(
+    ("bound", "words"), [(2e-9, "2.0e-09 relative to the solution"), (3.0, "too large to mean")]
+)
+def test_an_error_bound_is_shown_relative_to_the_solution(small_run, bound, words):
+    table = summary_table(replace(small_run, error_bound=1.8e3, relative_error_bound=bound))
+    assert words in table
+    assert "1.8" not in table.split("error bound")[1].split("</tr>")[0]

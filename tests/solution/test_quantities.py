@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import seeds
 
-from vemqp import Neumann, Problem, ProblemError, Robin, meshes, solve
+from vemqp import Neumann, Problem, ProblemError, Robin, load_solution, march, meshes, solve
 
 POINTS = np.random.default_rng(1).random((2, 300))
 SIDES = ("left", "right", "bottom", "top")
@@ -148,3 +148,29 @@ def test_the_error_bound_is_relative_to_the_solution():
         return solution.relative_error_bound
 
     assert 0 < bounds(1e20) < 1e-5
+
+
+def test_duals_are_kept_with_their_frames(tmp_path):
+    """The constraint holds u at 0.1 against a source of 2 from t = 0.05 on."""
+    problem = Problem(
+        source=2,
+        boundary=Neumann(0),
+        constraints=lambda u: [u.integral(u.values) <= 0.1, u.gradient <= 9],
+        final_time=0.16,
+    )
+    solve(problem, meshes.squares(3), steps=4, keep=[0.04]).save(tmp_path / "a.npz")
+    solution, steps = load_solution(tmp_path / "a.npz"), march(problem, meshes.squares(3), steps=4)
+    first, *_, last = (step.duals for step in steps)
+    for t, duals in ((0.04, first), (None, last)):
+        assert [dual.shape for dual in solution.duals(t)] == [dual.shape for dual in duals]
+        assert solution.duals(t)[0] == pytest.approx(duals[0], abs=1e-9)
+    assert solution.duals()[0] > 1e3 * abs(solution.duals(0.04)[0])
+    assert solution.history()["source"][[1, -1]] == pytest.approx([2, 0], abs=1e-5)
+
+
+def test_a_constraint_adds_nothing_to_the_energy():
+    mesh = meshes.squares(4)
+    bounded = solve(Problem(source=9, upper=0.2), mesh)
+    stated = solve(Problem(source=9, constraints=lambda u: [u.values <= 0.2]), mesh)
+    assert stated.energy == pytest.approx(bounded.energy, rel=1e-5)
+    assert bounded.duals() == ()

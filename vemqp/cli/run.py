@@ -5,24 +5,21 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import vemqp
 from vemqp.cli import options, output
-from vemqp.cli.advice import advising_when_slow
-from vemqp.cli.case import Case, load_case
+from vemqp.cli.case import load_case
 from vemqp.cli.destination import Destination
 from vemqp.cli.own_backends import find_backend
+from vemqp.cli.run_modes import estimated, searched, solve_once
 from vemqp.cli.summary import describe, reference_values
 from vemqp.tables import json_text
 
-if TYPE_CHECKING:
-    from vemqp.solution.keep import Keep
-    from vemqp.stepping import Options
-
 INTERRUPTED = 130  # the exit status after Ctrl-C
+_NO_CHECKPOINTS = "--resume excludes an accuracy, since a search for one writes no checkpoints"
 
 
 @click.command()
@@ -35,6 +32,14 @@ INTERRUPTED = 130  # the exit status after Ctrl-C
     metavar="all|last|K",
     help="The frames to store: all (the default), the last, or every K-th.",
 )
+@click.option("--estimate", is_flag=True, help="Estimate the error of the mesh and the steps.")
+@click.option(
+    "--accuracy",
+    type=float,
+    help="Refine the mesh and the steps until the estimated relative error is under this.",
+)
+@click.option("--max-vertices", type=int, help="With an accuracy: the most vertices to try.")
+@click.option("--max-steps", type=int, help="With an accuracy: the most time steps to try.")
 @options.out
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in --out.")
 @options.force
@@ -43,6 +48,9 @@ def run(
     backend: str | None,
     tol: float,
     keep: str,
+    estimate: bool,
+    max_vertices: int | None,
+    max_steps: int | None,
     out: Path | None,
     resume: bool,
     force: bool,
@@ -51,10 +59,13 @@ def run(
 ) -> None:
     """Solve a gallery problem, or the `problem` that a script defines.
 
-    A script may also define `mesh`, `steps` or `times`, `scheme` and `mass`. Without --out, the
-    only file written is a picture. With it come a report page, a solution file, a table of fluxes
-    by time, a ParaView series and checkpoints along the way.
+    A script may also define `mesh`, `steps` or `times`, `scheme`, `mass`, `accuracy`, and the
+    `quantity` whose error counts. Without --out, the only file written is a picture. With it come a
+    report page, a solution file, a table of fluxes by time, a ParaView series and checkpoints along
+    the way.
     """
+    if resume and stated["accuracy"] is not None:
+        raise click.UsageError(_NO_CHECKPOINTS)
     destination = Destination(out, resume, force)
     with _saying_what_is_saved(destination):
         from vemqp.stepping import Options
@@ -64,24 +75,27 @@ def run(
         chosen = find_backend(backend, case.script.backends)
         settings = replace(settings, backend=chosen, **case.timing)
         files, began = destination.files(case.name), perf_counter()
-        solution = _solve(case, settings, int(keep) if keep.isdecimal() else keep, destination)
+        kept, failure = int(keep) if keep.isdecimal() else keep, None
+        if case.accuracy is not None:
+            if resume:
+                raise click.UsageError(_NO_CHECKPOINTS)
+            solution = searched(case, settings, kept, max_vertices, max_steps)
+        elif max_vertices is not None or max_steps is not None:
+            raise click.UsageError("--max-vertices and --max-steps need --accuracy")
+        else:
+            solution = solve_once(case, settings, kept, destination)
+            if estimate:
+                solution, failure = estimated(solution, case, settings, kept)
         summary = {"problem": case.name, **solution.summary(), "seconds": perf_counter() - began}
         summary |= {"reference_values": reference_values(case, solution), "files": files}
         destination.write(solution, summary)
-    output.say(json_text(summary) if as_json else describe(solution, summary))
-
-
-def _solve(
-    case: Case, settings: "Options", keep: "Keep", destination: Destination
-) -> "vemqp.Solution":
-    from vemqp.solution.recorder import Recorder
-    from vemqp.stepping import Run
-
-    stepper = Run(case.script.problem, case.mesh, settings)
-    recorder, steps = Recorder(stepper, keep), stepper.steps()
-    if stepper.solver.name == "osqp":
-        steps = advising_when_slow(steps, stepper)
-    return destination.collect(recorder, steps)
+    output.say(json_text(summary) if as_json else describe(solution, summary, bool(failure)))
+    if failure:
+        raise click.ClickException(failure)
+    if (found := solution.estimate) is not None and not found.reached:
+        kind = "Interrupted" if found.interrupted else "Error"
+        click.echo(f"{kind}: {found.advice}.\nThe results are those of the best round.", err=True)
+        raise SystemExit(INTERRUPTED if found.interrupted else 1)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import vemqp
 from vemqp.cli.case import Case
 from vemqp.wording import counted
 
+_HOW = "add --estimate to get it, or --accuracy to set it"
 _QUANTITIES, _MOST_FLUXES = ("integral", "contact_area", "contact_force"), 10
 
 
@@ -23,7 +24,7 @@ def reference_values(case: Case, solution: "vemqp.Solution") -> dict[str, dict[s
         return {}
 
 
-def describe(solution: "vemqp.Solution", summary: dict[str, Any]) -> str:
+def describe(solution: "vemqp.Solution", summary: dict[str, Any], estimate_failed: bool) -> str:
     """The summary as a few lines."""
     from vemqp.solution.summary import bound_in_words, estimate_in_words, qps_in_words
 
@@ -40,10 +41,7 @@ def describe(solution: "vemqp.Solution", summary: dict[str, Any]) -> str:
     ]
     lines += _fluxes(s)
     lines += [
-        (
-            "estimate",
-            estimate_in_words(solution, "add --estimate to get it, or --accuracy to set it"),
-        ),
+        ("estimate", estimate_in_words(solution, "see the note" if estimate_failed else _HOW)),
         ("certified", f"every residual is at most {s['residual']:.1e} (tol {s['tol']:g})"),
         ("error bound", bound_in_words(solution)),
         ("QPs per step", qps_in_words(solution) or ""),

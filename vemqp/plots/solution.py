@@ -91,4 +91,5 @@ def _draw(ax: Axes, solution: Solution, frame: int, field: str, colours: ScalarM
         keys.append(ax.scatter(*points.T, 9, FRONT_COLOUR, clip_on=False, label="in contact"))
     if keys:
         ax.legend(handles=keys, loc="upper right", fontsize="x-small", framealpha=0.85)
-    ax.set_title(shown.label.capitalize() + ("" if solution.steady else f" at t = {t:.4g}"))
+    timeless = solution.steady or shown.by_cell
+    ax.set_title(shown.label.capitalize() + ("" if timeless else f" at t = {t:.4g}"))

@@ -84,7 +84,8 @@ class Recorder:
         errors = Errors(books.times, self._errors[int(books.steady) : self._done + 1])
         notes = [*(() if earlier is None else earlier.notes), *run.notes]
         if run.solver.name != self.backend:
-            notes.append(f"The backend {self.backend!r} chose {run.solver.name}.")
+            verb = "chose" if self.backend == "auto" else "handed over to"
+            notes.append(f"The backend {self.backend!r} {verb} {run.solver.name!r}.")
         return Solution(
             mesh=run.mesh,
             times=frozen(self._times[:count]),
@@ -148,11 +149,15 @@ class Recorder:
 
 
 def _energy(run: Run, step: Step) -> float | None:
-    """Only a steady problem that is one box QP minimises this."""
-    problem, equations, u = run.problem, step.equations, step.values
-    others = problem.drift is not None or problem.depends_on_u or getattr(problem, "energy", None)
+    """Only a steady problem has one, and only if its step minimises it."""
+    problem, u = run.problem, step.values
+    others = problem.drift is not None or problem.depends_on_u or problem.energy is not None
     if not problem.steady or others:
         return None
+    # The step's own load would include the force of any constraints.
+    equations = (
+        run.discrete.equations(step.time, None, u, u) if problem.has_terms else step.equations
+    )
     return float(u @ (equations.operators.A @ u / 2 - equations.load))
 
 

@@ -22,11 +22,9 @@ class Records:
         self._run, self._with_rates = run, with_rates
         self._obstacles: deque[tuple[Floats, Floats]] = deque(maxlen=3)
         self._products: dict[str, tuple] = {}
-        # The forces of cvxpy terms are not in a step's equations.
-        self._explained = not getattr(run.problem, "has_terms", False)
         self.start_after(0)
         bounds = zip(SIDES, self._obstacles[-1], strict=True)
-        self._present = [side for side, psi in bounds if self._explained and np.isfinite(psi).any()]
+        self._present = [side for side, psi in bounds if np.isfinite(psi).any()]
         self.expected = with_rates + len(self._present)  # rows of a value per vertex
 
     def start_after(self, done: int) -> None:
@@ -54,7 +52,7 @@ class Records:
         rows = self.rates(step) | {DUALS.format(n): dual for n, dual in enumerate(step.duals)}
         for n, side in enumerate(SIDES):
             touching = step.values == getattr(step, side)
-            if self._explained and touching.any():
+            if touching.any():
                 past = [pair[n] for pair in self._obstacles][:-1]
                 force = self._full_force(step, side, touching, past)
                 rows[FULL_FORCES[side]] = np.divide(
