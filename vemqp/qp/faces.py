@@ -13,12 +13,13 @@ from scipy import sparse
 
 from vemqp.arrays import Floats, Mask, largest
 from vemqp.qp.box import BoxQP
+from vemqp.qp.guesses import LinearSolve, by_momentum, by_springs
 from vemqp.qp.spectrum import factorise
 
 Face = NDArray[np.int8]
-LinearSolve = Callable[[Floats], Floats]
 _ROUNDING = 8 * np.finfo(float).eps
 MOST_FACES = 1000
+_SMALL = 100  # unknowns, up to which a factorisation costs no more than a guess
 
 
 def _inverse(Q: sparse.csr_array) -> LinearSolve:
@@ -44,11 +45,14 @@ class Faces:
     def solve(self, qp: BoxQP, start: Floats) -> tuple[Floats, bool]:
         """The minimiser; or, after `most` faces, a feasible point and False."""
         self.visited, self.safeguarded = 0, False
-        pushed = start - qp.gradient(start)
-        is_held = (qp.clip(pushed) != pushed) | (qp.lower == qp.upper)
-        z, is_found = self._primal_dual(qp, _face_of(qp, pushed) * is_held, 12)
+        z, is_found = self._primal_dual(qp, start, 2 if qp.size > _SMALL else 12)
+        if is_found is None and qp.size > _SMALL:
+            guess = by_momentum(qp, z, float(self.magnitudes.sum(axis=1).max()))
+            z, is_found = self._primal_dual(qp, guess, 10)
         if is_found is None:
-            z, is_found = self._primal_dual(qp, self._by_springs(qp, z), 100)
+            guess, rounds = by_springs(qp, z, self._invert, self._most - self.visited)
+            self.visited += rounds
+            z, is_found = self._primal_dual(qp, guess, 100)
         if is_found:
             return z, True
         self.safeguarded = True
@@ -73,37 +77,24 @@ class Faces:
         noise = _ROUNDING * (self.magnitudes @ np.abs(z) + np.abs(qp.linear))
         return (face * qp.gradient(z) > noise) & (qp.lower < qp.upper)
 
-    def _primal_dual(self, qp: BoxQP, face: Face, rounds: int) -> tuple[Floats, bool | None]:
+    def _primal_dual(self, qp: BoxQP, z: Floats, rounds: int) -> tuple[Floats, bool | None]:
         """Mend every violation at once. Unless Q is an M-matrix this can cycle, which gives False.
 
         None means that the rounds ran out.
         """
+        pushed = z - qp.gradient(z)
+        face = _face_of(qp, pushed) * ((qp.clip(pushed) != pushed) | (qp.lower == qp.upper))
         seen: set[bytes] = set()
         while _is_new(face, seen):
+            if len(seen) > rounds or self.visited >= self._most:
+                return z, None
             z = self._minimiser(qp, face)
             outside = np.abs(qp.clip(z) - z) > _ROUNDING * largest(z)
             released = self._pulled_off(qp, face, z)
             if not (outside.any() or released.any()):
                 return qp.clip(z), True
-            if len(seen) == rounds or self.visited >= self._most:
-                return z, None
             face = np.select([outside, released], [_face_of(qp, z), np.int8(0)], face)
         return z, False
-
-    def _by_springs(self, qp: BoxQP, z: Floats) -> Face:
-        """A face near the right one, from bounds that act as ever stiffer springs.
-
-        Rigid bounds let go of one layer of a mesh's vertices a round. Soft ones let go of many.
-        """
-        face, stiffness = _face_of(qp, z), 1e-12
-        while stiffness < 10 and self.visited < self._most:
-            self.visited += 1
-            springs = stiffness * (face != 0)
-            rest = np.select([face < 0, face > 0], [qp.lower, qp.upper], 0.0)
-            z = self._invert(self._Q + sparse.diags_array(springs))(qp.linear + springs * rest)
-            face, earlier = _face_of(qp, z), face
-            stiffness *= 2.5 if (face != earlier).sum() > 1e-3 * (face != 0).sum() else 20
-        return face
 
     def _descend(self, qp: BoxQP, z: Floats) -> tuple[Floats, bool]:
         """The safeguard: go from one feasible face minimiser to a lower one.

@@ -49,7 +49,7 @@ class QPSolver:
             )
         if result.accuracy > max(PROMISE * self.tol, 10 * self._warned_of):
             self._warned_of = result.accuracy
-            warn(_rounding_warning(result.accuracy, self.tol), AccuracyWarning)
+            warn(_rounding_warning(result.accuracy), AccuracyWarning)
         return result
 
     def try_solve(self, qp: BoxQP, start: Floats | None = None, *, aim: float = 1.0) -> QPResult:
@@ -106,12 +106,11 @@ class QPSolver:
         return result, verdict
 
 
-def _rounding_warning(accuracy: float, tol: float) -> str:
+def _rounding_warning(accuracy: float) -> str:
     return (  # 1.05 keeps the printed figure from being rounded down
-        f"the answer can be vouched for only to {1.05 * accuracy:.1e} of its size, not to 100·tol = "
-        f"{PROMISE * tol:g}: Q is so ill-conditioned that its last digits can move the minimiser "
-        f"that far. No backend can do better. A tol of {10 ** np.ceil(np.log10(accuracy / 50)):g} "
-        "accepts this."
+        f"the answer can be vouched for only to {1.05 * accuracy:.1e} of its size: Q is so "
+        "ill-conditioned that its last digits can move the minimiser that far, with any backend. "
+        "Shorter time steps or less contrast make it less so."
     )
 
 

@@ -52,8 +52,8 @@ def conductances(mesh: Mesh, K: Floats) -> sparse.csr_array:
 def _by_paths(network: sparse.csr_array, ground: Floats) -> Floats:
     """The floor of the network, whose vertices have the conductances `ground` to zero.
 
-    Every vertex sends a unit current to the ground, along paths that fork wherever several edges lead
-    nearer to it. Let φ be the mean, over its paths, of the sum of current / conductance. Then
+    Every vertex sends a unit current to the ground, along paths that fork wherever several edges
+    lead nearer to it. Let φ be the mean, over its paths, of the sum of current / conductance. Then
     Σ u²/φ is at most the network's energy, again by Cauchy–Schwarz.
     """
     size, ends = len(ground), ground > 0

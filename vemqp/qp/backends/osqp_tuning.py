@@ -11,7 +11,8 @@ from vemqp.arrays import Floats, largest
 from vemqp.qp.backends.named import NamedBackend
 from vemqp.qp.backends.protocol import Answer, Solve
 from vemqp.qp.box import BoxQP
-from vemqp.qp.faces import Faces, LinearSolve
+from vemqp.qp.faces import Faces
+from vemqp.qp.guesses import LinearSolve
 from vemqp.qp.spectrum import spectral_bounds
 
 Settings = dict[str, Any]
