@@ -57,4 +57,7 @@ def backends(as_json: bool) -> None:
         }
         for row in rows
     ]
-    click.echo(f"{text_table(shown)}\n\nAny other QP solver that cvxpy has is cvxpy:NAME.")
+    click.echo(
+        f"{text_table(shown)}\n\nauto picks the fastest for the problem. "
+        "Any other QP solver that cvxpy has is cvxpy:NAME."
+    )

@@ -58,7 +58,8 @@ class BoxQP:
         self.linear = checks.checked_vector("linear", linear, size)
         self.lower, self.upper = checks.checked_bounds(lower, upper, size)
         self.floor = checks.checked_floor(floor, self.hessian)
-        self.certifier = Certifier(self.hessian, self.floor, pointwise=floor is None)
+        is_gershgorins = floor is None and self.floor is not None
+        self.certifier = Certifier(self.hessian, self.floor, pointwise=is_gershgorins)
 
     @classmethod
     def unchecked(

@@ -1,5 +1,6 @@
 """The one way from a QP to a certified answer: call the backend, check, and ask again."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from vemqp.arguments import positive_number
 from vemqp.arrays import Floats, largest
 from vemqp.errors import AccuracyWarning, ProblemError, SolverError, warn
 from vemqp.qp.backends import get_backend
+from vemqp.qp.backends.auto import Auto, Chooser
 from vemqp.qp.backends.protocol import Backend
 from vemqp.qp.box import BoxQP
 from vemqp.qp.caller import Caller
@@ -31,16 +33,18 @@ class QPSolver:
         if self.tol >= 1:
             raise ProblemError(f"tol is a relative error, so it must be below 1, not {tol}")
         self._caller, self._judge = Caller(self.backend), Judge(self.tol)
+        self._chooser = Chooser() if isinstance(self.backend, Auto) else None
         self._warned_of = 0.0
+        self.expected_solves = 1  # which "auto" weighs against the cost of setting a backend up
 
     @property
     def name(self) -> str:
-        """The backend's name, with its settings."""
+        """The backend's name, with its settings. For ``"auto"`` it is the choice, once made."""
         return self._caller.name
 
     def solve(self, qp: BoxQP, start: Floats | None = None, *, aim: float = 1.0) -> QPResult:
         """A certified answer, or `SolverError`. The backend is asked for ``aim * tol``."""
-        result, verdict = self._attempts(qp, start, aim)
+        result, verdict = self._best_effort(qp, start, aim)
         if not result.certified:
             raise SolverError(
                 f"backend {self.name!r} gave no certified answer in {result.attempts} attempts: "
@@ -54,7 +58,21 @@ class QPSolver:
 
     def try_solve(self, qp: BoxQP, start: Floats | None = None, *, aim: float = 1.0) -> QPResult:
         """The backend's last answer, certified or not, without a warning."""
-        return self._attempts(qp, start, aim)[0]
+        return self._best_effort(qp, start, aim)[0]
+
+    def _best_effort(self, qp: BoxQP, start: Floats | None, aim: float) -> tuple[QPResult, Verdict]:
+        if self._chooser is None:
+            return self._attempts(qp, start, aim)
+        if (name := self._chooser.backend_for(qp, self.expected_solves)) != self.name:
+            self._caller = Caller(get_backend(name))
+        if name == "active-set":
+            return self._attempts(qp, start, aim)
+        with suppress(SolverError):
+            result, verdict = self._attempts(qp, start, aim)
+            if verdict.is_final:
+                return result, verdict
+        self._chooser.fall_back()
+        return self._best_effort(qp, start, aim)
 
     def _attempts(self, qp: BoxQP, start: Floats | None, aim: float) -> tuple[QPResult, Verdict]:
         caller, judge, zero = self._caller, self._judge, np.zeros(qp.size)

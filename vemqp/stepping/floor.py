@@ -26,7 +26,7 @@ def with_floor(
     elif (weight := c + tau * r).min() > 0:
         floor = operators.space.mass_floor(weight)[free]
         # Over a step longer than diffusion takes to cross the domain, A gives more than M.
-        if r.min() >= 0 and largest(Q.data) > 20 * len(free) * floor.min(initial=np.inf):
+        if r.min() >= 0 and free.size and largest(Q.data) > 20 * len(free) * floor.min():
             floor = (floor + tau * _floor_of_A(operators, boundary)) / 2
     else:
         return BoxQP.unchecked(Q)

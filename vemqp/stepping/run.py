@@ -36,6 +36,7 @@ class Run:
         self.discrete = Discretisation(problem, MASSES[options.mass](mesh))
         self.kind = kind_of_step(self.discrete, self.grid)
         self.solver = self.kind.solver(options.backend, options.tol)
+        self.solver.expected_solves = self.grid.steps * (1 if self.kind.is_plain else 6)
         self.done = 0
         self.past: deque[Floats] = deque([self.kind.first_guess], maxlen=_REMEMBERED)
         self.discrete.check_ahead(self.grid.spread(5), self.past[0])

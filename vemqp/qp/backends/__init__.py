@@ -82,6 +82,8 @@ def get_backend(backend: str | Backend, **settings: Any) -> Backend:
         return backend
     name, spelt = parse(backend)
     settings = spelt | settings
+    if name == "auto":
+        return _load("auto.Auto")(name, settings)
     if name.startswith("cvxpy:"):
         name = name.removeprefix("cvxpy:")
         if name not in BACKENDS:
@@ -92,7 +94,9 @@ def get_backend(backend: str | Backend, **settings: Any) -> Backend:
         return Plugin(name, settings)
     installed = f"Installed: {', '.join(available_backends())}."
     if name not in BACKENDS:
-        raise SolverError(f"unknown backend {backend!r}. {installed} For others, use cvxpy:NAME.")
+        raise SolverError(
+            f"unknown backend {backend!r}. {installed} auto picks one; cvxpy:NAME reaches others."
+        )
     remedy = BACKENDS[name].install_command
     raise SolverError(f"backend {name!r} is not installed: {remedy}. {installed}")
 

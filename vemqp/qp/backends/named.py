@@ -20,7 +20,8 @@ class NamedBackend:
     defaults: ClassVar[Mapping[str, Any] | None] = None
 
     def __init__(self, name: str, settings: Mapping[str, Any]) -> None:
-        self.name, self.overrides = name, dict(settings)
+        settings = {key: _whole_if_a_count(key, value) for key, value in settings.items()}
+        self.name, self.overrides = name, settings
         self.settings = {**(self.defaults or {}), **settings}
         if self.defaults is not None and (unknown := settings.keys() - self.defaults.keys()):
             known = ", ".join(self.defaults) or "none"
@@ -32,7 +33,9 @@ class NamedBackend:
 
         The solver itself knows best, so it is tried on a small QP.
         """
-        given = {key: value for key, value in self.overrides.items() if key != "verbose"}
+        given = dict(self.overrides)
+        if given.get("verbose") in (True, False):  # the trial is not to be heard
+            del given["verbose"]
         if self.defaults is not None or not given or not (refusal := self._refusal(given)):
             return
         for key, value in given.items():
@@ -63,3 +66,9 @@ class NamedBackend:
     def __repr__(self) -> str:
         overrides = "".join(f" {key}={value!r}" for key, value in self.overrides.items())
         return f"<backend {self.name!r}{overrides}>"
+
+
+def _whole_if_a_count(key: str, value: Any) -> Any:
+    """Solvers want an int, where a user may write max_iter=1e5."""
+    is_whole = isinstance(value, float) and value.is_integer()
+    return int(value) if is_whole and "iter" in key else value

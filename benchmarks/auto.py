@@ -1,0 +1,67 @@
+"""backend="auto" against the best backend, on the gallery's problems with their own steps.
+
+Each run is the CPU time of `solve` in a process that has loaded no backend, so loading counts.
+
+python benchmarks/auto.py [--cold] [unknowns ...]     (--cold: nothing is compiled yet)
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+import warnings
+from time import process_time
+
+from cases import Targets
+
+import vemqp
+from vemqp import gallery, solve
+
+RIVALS = "multigrid", "active-set", "osqp-direct"  # the others are slower on every problem
+
+
+def timed(script, mesh, backend, limit, cold):
+    """Seconds, which are infinite past `limit`, and the backend that ran."""
+
+    def work():
+        warnings.simplefilter("ignore")
+        if cold:
+            os.environ["NUMBA_CACHE_DIR"] = folder
+        signal.setitimer(signal.ITIMER_PROF, limit)
+        began = process_time()
+        options = {"steps": script.steps, "times": script.times, "scheme": script.scheme}
+        solution = solve(script.problem, mesh, backend=backend, keep="last", **options)
+        results.put((process_time() - began, solution.backend))
+
+    context = multiprocessing.get_context("fork")
+    results, child = context.SimpleQueue(), context.Process(target=work)
+    with tempfile.TemporaryDirectory() as folder:
+        child.start()
+        child.join()
+    return (float("inf"), backend) if results.empty() else results.get()
+
+
+def main(sizes, cold):
+    targets = Targets()
+    for unknowns in sizes:
+        for name in gallery.NAMES:
+            script = gallery.script(name)
+            (left, bottom), (right, top) = script.mesh.vertices.min(0), script.mesh.vertices.max(0)
+            mesh = vemqp.meshes.voronoi(int(0.54 * unknowns), box=(left, right, bottom, top))
+            auto, choice = timed(script, mesh, "auto", 3600, cold)
+            best, winner = float("inf"), None
+            for _ in range(3 if auto < 1 else 1):  # short runs are noisy
+                for rival in RIVALS:
+                    seconds = timed(script, mesh, rival, min(best, 1.5 * auto), cold)
+                    best, winner = min((best, winner), seconds, key=lambda pair: pair[0])
+                if auto < 1:
+                    auto = min(auto, timed(script, mesh, "auto", 3600, cold)[0])
+            what = f"{name}, {unknowns:,}: {choice} in {auto:.2f} s, over {winner}"
+            targets.at_most(what, auto / best, 1.3)
+    return targets.missed
+
+
+if __name__ == "__main__":
+    given = [int(word) for word in sys.argv[1:] if word != "--cold"]
+    sys.exit(main(given or [1_000, 3_000, 10_000, 30_000, 100_000], "--cold" in sys.argv))
