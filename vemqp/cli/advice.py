@@ -16,6 +16,9 @@ _FEW_UNKNOWNS = 2000
 
 def advising_when_slow(steps: Iterator["vemqp.Step"], run: "Run") -> Iterator["vemqp.Step"]:
     """Pass the steps on. Say once, before the first if possible, that multigrid is much faster."""
+    if "active-set" not in run.kind.backends():  # the steps are not box QPs
+        yield from steps
+        return
     advised = _promises_a_wait(run) and _advise()
     for step in steps:
         if not advised and step.result.solve_time * (run.grid.steps - step.index) > _SLOW_SECONDS:

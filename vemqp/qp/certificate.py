@@ -64,8 +64,12 @@ class Certifier:
         self._Q, self._floor, self.pointwise = Q, floor, pointwise
 
     @cached_property
+    def diagonal(self) -> Floats:
+        return self._Q.diagonal()
+
+    @cached_property
     def inverse_diagonal(self) -> Floats:
-        return 1 / self._Q.diagonal()
+        return 1 / self.diagonal
 
     def data_size(self, qp: Data) -> float:
         """A size for z that the data alone give. It is never zero, though z* may be."""

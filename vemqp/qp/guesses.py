@@ -5,7 +5,6 @@ Active sets alone let go of just one layer of a mesh's vertices for each factori
 
 from collections.abc import Callable
 
-import numpy as np
 from scipy import sparse
 
 from vemqp.arrays import Floats

@@ -28,12 +28,11 @@ class Scaling:
     """y = √diag(Q) z / unit. The Hessian gets a unit diagonal, and `unit` makes max|y| about 1."""
 
     def __init__(self, qp: BoxQP) -> None:
-        Q, self._inverse_root = qp.hessian, np.sqrt(qp.certifier.inverse_diagonal)
-        self.root = 1 / self._inverse_root
+        Q, self.root = qp.hessian, np.sqrt(qp.certifier.diagonal)
         self._least_root = float(self.root.min())
-        entries = np.repeat(self._inverse_root, np.diff(Q.indptr))
-        entries *= self._inverse_root.take(Q.indices)
-        entries *= Q.data
+        entries = np.repeat(self.root, np.diff(Q.indptr))
+        entries *= self.root.take(Q.indices)
+        np.divide(Q.data, entries, out=entries)
         self.template = BoxQP.unchecked(sparse.csr_array((entries, Q.indices, Q.indptr), Q.shape))
         self.template.scale = self.root
         self.unit = 0.0
@@ -44,7 +43,7 @@ class Scaling:
         unit = max(largest(self.root * guess), self._least_root * size)
         if not self.unit / 2 < unit < 2 * self.unit:
             self.unit, self._bounds = unit, []
-            self._per_value, self._per_force = self.root / unit, self._inverse_root / unit
+            self._per_value, self._per_force = self.root / unit, 1 / (self.root * unit)
 
     def tolerance(self, error: float) -> float:
         """The error in y that keeps the error in z under `error`."""

@@ -48,6 +48,7 @@ class ErrorBound:
     def _mass_per_energy(self, system: System) -> float:
         """A limit on ‖e‖_M / ‖e‖_Q. A cell's mass matrix is at most c |E| times the identity."""
         mesh, floor = system.operators.space.mesh, system.template.floor
+        assert floor is not None  # since the step has a bound
         masses = (system.operators.means.capacity * mesh.areas)[mesh.cells.owner]
         ceiling = np.bincount(mesh.cells.indices, masses)[self._free]
         return float((np.sqrt(ceiling) / np.sqrt(floor)).max(initial=0))

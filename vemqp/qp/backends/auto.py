@@ -71,7 +71,7 @@ def expected_seconds(qp: BoxQP, solves: int, setups: int) -> dict[str, float]:
     Q, thousands = qp.hessian, qp.size / 1000
     weights = np.sqrt(qp.certifier.inverse_diagonal)
     # A constant's Rayleigh quotient shows how much the mass matrix helps ADMM.
-    smoothest = max(float(Q.sum() / Q.diagonal().sum()), 1e-12)
+    smoothest = max(float(Q.sum() / qp.certifier.diagonal.sum()), 1e-12)
     iterations = 10 / smoothest**0.5 if solves > 4 * setups else 5 * qp.size**0.5
 
     face = 4e-4 + 2e-3 * thousands**1.4

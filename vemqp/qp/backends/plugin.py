@@ -1,6 +1,8 @@
 """Backends that other packages add, through entry points in the group ``vemqp.backends``."""
 
+import sys
 from collections.abc import Mapping
+from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -12,6 +14,12 @@ from vemqp.qp.box import BoxQP
 
 def plugins() -> dict[str, EntryPoint]:
     """By name. Nothing is imported."""
+    return _found_on(tuple(sys.path))
+
+
+@lru_cache(maxsize=1)
+def _found_on(path: tuple[str, ...]) -> dict[str, EntryPoint]:
+    """The search reads every installed package's metadata, so it is made once for each path."""
     return {point.name.lower(): point for point in entry_points(group="vemqp.backends")}
 
 
