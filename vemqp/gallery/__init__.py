@@ -7,15 +7,23 @@ from vemqp.gallery.script import Script, load_script
 from vemqp.problem import Problem
 
 __all__ = [
+    "allen_cahn",
     "american_put",
+    "buried_pipe",
     "dam",
+    "heston",
     "journal_bearing",
     "l_shape",
     "melting",
     "membrane",
     "oscillating_circle",
     "oxygen_diffusion",
+    "round_bar",
+    "sandpile",
+    "signorini",
     "torsion",
+    "tresca",
+    "two_phase_stefan",
 ]
 NAMES = [name.replace("_", "-") for name in __all__]
 
@@ -78,3 +86,43 @@ def journal_bearing() -> Problem:
 def dam() -> Problem:
     """Seepage through a rectangular dam (steady), on (0, 16) × (0, 24)."""
     return script("dam").problem
+
+
+def buried_pipe() -> Problem:
+    """Two frozen soils thaw around a warm pipe, in SI units, on (−3, 3) × (−5.6, 0)."""
+    return script("buried_pipe").problem
+
+
+def signorini() -> Problem:
+    """Contact along one side of the boundary (steady), on (−1, 1) × (0, 1)."""
+    return script("signorini").problem
+
+
+def heston() -> Problem:
+    """An American put under stochastic volatility, with drift, on (−1.2, 1.2) × (0, 2)."""
+    return script("heston").problem
+
+
+def allen_cahn() -> Problem:
+    """A disc shrinks by curvature between two obstacles, on (0, 0.8)²."""
+    return script("allen_cahn").problem
+
+
+def two_phase_stefan() -> Problem:
+    """A cold solid melts, with latent heat as a cvxpy energy, on (0, 4) × (0, 0.02)."""
+    return script("two_phase_stefan").problem
+
+
+def round_bar() -> Problem:
+    """Torsion under the constraint |∇u| ≤ 1 (steady), on the unit disc."""
+    return script("round_bar").problem
+
+
+def sandpile() -> Problem:
+    """A pile grows under the constraint |∇u| ≤ 1, on the unit disc."""
+    return script("sandpile").problem
+
+
+def tresca() -> Problem:
+    """Friction on a wall, as a cvxpy energy (steady), on (0, 1) × (0, 0.25)."""
+    return script("tresca").problem
