@@ -1,14 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
+JOBS ?= 2
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
+.DELETE_ON_ERROR:
 
 demo: $(VENV)/.core
 	$(BIN)/vemqp run oscillating-circle
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n $(JOBS)
+
+# The same tests, with each dependency and each extra for users at its stated lower bound.
+test-lowest: $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: --constraint $< --editable ".[test]"
+	$(LOWEST)/bin/python -m pytest -n $(JOBS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -25,3 +33,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --only-binary :all: --editable ".[test,lint]"
 	touch $@ $(VENV)/.core
+
+$(LOWEST)/constraints.txt: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $@
