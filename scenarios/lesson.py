@@ -6,23 +6,27 @@ __generated_with = "0.26.1"
 app = marimo.App(width="medium")
 
 with app.setup:
-    import dataclasses
-    import inspect
     import itertools
+    from dataclasses import replace
 
     import cvxpy as cp
-    import marimo as mo
     import numpy as np
     import shapely
-    from matplotlib.colors import TwoSlopeNorm
-    from matplotlib.figure import Figure
 
     import vemqp
-    from vemqp.vem.element import Elements
 
 
 @app.cell(hide_code=True)
 def _():
+    import marimo as mo
+    from matplotlib.colors import TwoSlopeNorm
+    from matplotlib.figure import Figure
+
+    return Figure, TwoSlopeNorm, mo
+
+
+@app.cell(hide_code=True)
+def _(mo):
     mo.md(r"""
     # From a variational inequality to a quadratic programme
 
@@ -31,35 +35,56 @@ def _():
 
     $$(Qz - b)^T (v - z) \ge 0 \quad \text{for all } v \ge 0,$$
 
-    where $Q = M + \Delta t\, A$ and $b = M U^n + \Delta t\, F$. This is a variational inequality.
-    Every number and picture below is computed as the lesson runs.
+    where $Q = M + \Delta t\, A$ and $b = M U^n + \Delta t\, F$. Here $M$ is the mass matrix, $A$ the
+    stiffness matrix, $F$ the load and $U^n$ the last step's values. This is a variational inequality.
+    The code below runs in order, and is all that the exercises need. Their answers are at the end.
 
     ## 1. One step with two unknowns
 
-    A grid of 3 × 2 cells has two inner vertices, so its step fits on a page. The sliders move $b$.
+    A grid of 3 × 2 rectangles, cut into triangles, has two inner vertices. So its step fits on a page.
     """)
 
 
 @app.cell
 def _():
+    grid = vemqp.meshes.triangles((3, 2), box=(0, 1, 0, 2))
+    Q = vemqp.step_qp(vemqp.Problem(final_time=0.25), grid, steps=1).hessian.toarray()
+    print(f"Q =\n{Q.round(4)}\n18 Q =\n{(18 * Q).round(4)}")
+    return (Q,)
+
+
+@app.cell(hide_code=True)
+def _(mo):
     b1 = mo.ui.slider(-2, 2, step=0.1, value=1.5, label="b₁", show_value=True)
     b2 = mo.ui.slider(-2, 2, step=0.1, value=-1.4, label="b₂", show_value=True)
     mo.hstack([b1, b2], justify="start")
     return b1, b2
 
 
+@app.cell(hide_code=True)
+def _(b1, b2, mo):
+    b = np.array([b1.value, b2.value], dtype=float)
+    mo.md(rf"""
+    A source can make $b$ anything. We take:
+
+    ```python
+    b = np.array([{b[0]:z.1f}, {b[1]:z.1f}])
+    ```
+    """)
+    return (b,)
+
+
 @app.cell
-def _(b1, b2):
-    _grid = vemqp.meshes.triangles((3, 2), box=(0, 1, 0, 2))
-    _Q = vemqp.step_qp(vemqp.Problem(final_time=0.25), _grid, steps=1).hessian
-    small = vemqp.BoxQP(_Q, [b1.value, b2.value], 0, None)
+def _(Q, b):
+    small = vemqp.BoxQP(Q, b, lower=0)
     best = vemqp.solve_qp(small, backend="active-set")
-    unconstrained = vemqp.solve_qp(vemqp.BoxQP(_Q, small.linear, None), backend="active-set").z
+    unconstrained = np.linalg.solve(Q, b)
+    print("b =", b, " z =", best.z.round(4), " Qz - b =", best.multiplier.round(4))
     return best, small, unconstrained
 
 
 @app.cell(hide_code=True)
-def _(best, small, unconstrained):
+def _(Figure, best, small, unconstrained):
     energy_figure = Figure(figsize=(7, 4.6), layout="constrained")
     _ax, _reach = energy_figure.add_subplot(), 1.2 + np.abs(unconstrained).max()
     _axis = np.linspace(-_reach, _reach, 81)
@@ -80,7 +105,7 @@ def _(best, small, unconstrained):
 
 
 @app.cell(hide_code=True)
-def _(best):
+def _(best, mo):
     _ways = np.array(list(itertools.product(np.linspace(0, 5, 26), repeat=2))) - best.z
     _angles = np.arctan2(
         np.abs(_ways @ [-best.multiplier[1], best.multiplier[0]]), _ways @ best.multiplier
@@ -103,9 +128,10 @@ def _(best):
     | Variational inequality | $(Qz - b)^T(v - z) \ge 0$ for all $v \ge 0$ | a search of ever finer grids |
     | Quadratic programme | $\tfrac12 z^TQz - b^Tz$ is least | cvxpy and OSQP |
     | Complementarity problem | $\lambda = Qz - b \ge 0$ and $\lambda_i z_i = 0$ | trying every contact set |
-    | Fixed point | $z = \max(z - \beta(Qz - b), 0)$ | iteration |
+    | Fixed point | $z = \max(z - \beta D^{{-1}}(Qz - b), 0)$ | iteration |
 
-    They are equivalent because $Q$ is symmetric and positive definite.
+    Here $D$ is the diagonal of $Q$, and $\beta$ is any positive number. The four are equivalent
+    because $Q$ is symmetric and positive definite. An unknown with $z_i = 0$ is *in contact*.
     """)
 
 
@@ -114,7 +140,8 @@ def as_programme(Q, b):
     z = cp.Variable(len(b))
     energy = 0.5 * cp.quad_form(z, cp.psd_wrap(Q)) - b @ z
     above_obstacle = z >= 0
-    cp.Problem(cp.Minimize(energy), [above_obstacle]).solve("OSQP", eps_abs=1e-10, eps_rel=1e-10)
+    model = cp.Problem(cp.Minimize(energy), [above_obstacle])
+    model.solve("OSQP", eps_abs=1e-10, eps_rel=1e-10, polishing=False)
     return z.value, above_obstacle.dual_value
 
 
@@ -125,7 +152,7 @@ def as_inequality(Q, b, size=10.0):
     offsets = np.array(list(itertools.product(np.linspace(-1, 1, 41), repeat=2)))
     for width in size / 2.0 ** np.arange(36):
         tries = np.maximum(z + width * offsets, 0)
-        violations = np.einsum("ti,tvi->tv", tries @ Q - b, tries[:, None] - corners).max(axis=1)
+        violations = np.einsum("ti,tvi->tv", tries @ Q.T - b, tries[:, None] - corners).max(axis=1)
         z = tries[violations.argmin()]
     return z
 
@@ -142,47 +169,40 @@ def as_complementarity(Q, b):
 
 
 @app.cell
-def _(small):
-    _Q, _b = small.hessian.toarray(), small.linear
+def _(Q, b, small):
     answers = {
-        "Variational inequality": as_inequality(_Q, _b),
-        "Quadratic programme": as_programme(_Q, _b)[0],
-        "Complementarity problem": as_complementarity(_Q, _b),
-        "Fixed point": vemqp.solve_qp(small, backend="fixed-point").z,
+        "variational inequality": as_inequality(Q, b),
+        "quadratic programme": as_programme(Q, b)[0],
+        "complementarity problem": as_complementarity(Q, b),
+        "fixed point": vemqp.solve_qp(small, backend="fixed-point").z,
     }
-    _rows = [f"| {name} | {z[0]:z.6f} | {z[1]:z.6f} |" for name, z in answers.items()]
-    mo.md("\n".join(["| Statement | $z_1$ | $z_2$ |", "|---|---|---|", *_rows]))
-    return (answers,)
+    for statement, answer in answers.items():
+        print(f"{statement:24} z = ({answer[0]:z.6f}, {answer[1]:z.6f})")
+
+
+@app.cell(hide_code=True)
+def _(Q, b, mo):
+    _dual = as_programme(Q, b)[1]
+    mo.md(rf"""
+    The cvxpy model also returns a dual variable, $({_dual[0]:z.4f}, {_dual[1]:z.4f})$, which is
+    $\lambda = Qz - b$. This multiplier is the force with which the obstacle pushes back, and acts
+    only in contact. Stretch a membrane over the unit ball: on top, the ball must bear the pressure
+    $-\Delta\sqrt{{1 - r^2}} = 2$. vemqp gives the multipliers per unit area.
+    """)
 
 
 @app.cell
 def _():
     membrane, plate = vemqp.gallery.membrane(), vemqp.meshes.squares(40, box=(-2, 2, -2, 2))
     stretched = vemqp.solve(membrane, plate)
-    # In terms of the gap above the ball, the membrane's QP has the bound z ≥ 0.
-    _qp = vemqp.step_qp(membrane, plate)
-    _, _dual = as_programme(_qp.hessian, -_qp.gradient(_qp.lower))
-    pressure_on_top = _dual[_qp.lower.argmax()] / plate.areas[0]
-    return membrane, plate, pressure_on_top, stretched
+    pressure_on_top = stretched.multipliers[0, stretched.values.argmax()]
+    print(f"pressure on top: {pressure_on_top:.3f}")
+    return membrane, plate, stretched
 
 
 @app.cell(hide_code=True)
-def _(best, pressure_on_top, small):
-    _dual = as_programme(small.hessian, small.linear)[1]
-    _model = inspect.getsource(as_programme).removeprefix("@app.function\n")
-    mo.md(
-        f"The cvxpy model is five lines.\n\n```python\n{_model}```\n\n"
-        f"Its dual variable is ({_dual[0]:z.4f}, {_dual[1]:z.4f}), and $Qz - b$ is "
-        f"({best.multiplier[0]:.4f}, {best.multiplier[1]:.4f}). It is the force with which the "
-        "obstacle pushes back, and acts only in contact. Stretch a membrane over the unit ball: on "
-        r"top it must bear the pressure $-\Delta\sqrt{1 - r^2} = 2$. The same five lines give a "
-        f"dual variable per unit area of {pressure_on_top:.3f} there."
-    )
-
-
-@app.cell
-def _(membrane, plate, stretched):
-    _slack = vemqp.solve(dataclasses.replace(membrane, lower=None), plate)
+def _(Figure, membrane, plate, stretched):
+    _slack = vemqp.solve(replace(membrane, lower=None), plate)
     _clipped = np.maximum(_slack.values[0], stretched.lower[0])
     clipping_error = np.abs(_clipped - stretched.values[0]).max() / stretched.values.max()
 
@@ -201,7 +221,7 @@ def _(membrane, plate, stretched):
 
 
 @app.cell(hide_code=True)
-def _(best, clipping_error, small, unconstrained):
+def _(best, clipping_error, mo, small, unconstrained):
     _miss = np.abs(small.clip(unconstrained) - best.z).max()
     mo.md(rf"""
     ## 3. Why clipping is wrong
@@ -219,82 +239,129 @@ def _(best, clipping_error, small, unconstrained):
     A virtual function is linear on each edge and harmonic in each cell. By the maximum principle it
     lies between its least and greatest vertex values, so $z \ge 0$ makes it nonnegative everywhere.
     The method never computes such a function, but we can: mesh one cell and solve Laplace's equation.
+
+    What it does compute is a projection onto linear functions, from the edges alone: the linear
+    function with the same mean on the boundary, and the same mean gradient,
+    $\frac{{1}}{{\text{{area}}}} \oint \varphi\, n\, ds$.
     """)
 
 
 @app.cell
 def _():
-    _corners = np.array([(0, 0), (3, 0), (3, 2), (1.5, 1), (0, 2)])
-    _cell, _polygon = vemqp.Mesh(_corners, [range(5)]), shapely.Polygon(_corners)
-    _inside = vemqp.meshes.voronoi(600, domain=_polygon)
+    corners = np.array([(0, 0), (3, 0), (3, 2), (1.5, 1), (0, 2)])
+    cell, edges = shapely.Polygon(corners), np.roll(corners, -1, axis=0) - corners
+    lengths, inside = np.hypot(*edges.T), vemqp.meshes.voronoi(600, domain=cell)
 
-    def _hat(x, y):
-        """1 at the upper right corner, 0 at the others, and linear along the edges between."""
+    def virtual(at_corners):
+        def on_edges(x, y):
+            travelled = shapely.line_locate_point(cell.exterior, shapely.points(x, y))
+            return np.interp(travelled, lengths.cumsum() - lengths, at_corners, period=cell.length)
 
-        def travelled(x, y):
-            return shapely.line_locate_point(_polygon.exterior, shapely.points(x, y))
+        return vemqp.solve(vemqp.Problem(boundary=on_edges, lower=None), inside)
 
-        return np.interp(travelled(x, y), travelled(*_corners.T), [0, 0, 1, 0, 0])
+    def projection(at_corners, points):
+        edge_means = (at_corners + np.roll(at_corners, -1)) / 2
+        gradient = edge_means @ np.c_[edges[:, 1], -edges[:, 0]] / cell.area
+        centre = lengths @ (corners + edges / 2) / cell.length
+        return lengths @ edge_means / cell.length + (points - centre) @ gradient
 
-    _laplace = vemqp.solve(vemqp.Problem(boundary=_hat, lower=None), _inside, backend="active-set")
-    basis = _laplace.values[0]
-    _constant, *_slope = Elements(_cell, next(_cell.cells.batches())).N[0, :, 2]
-    projection = _constant + (_inside.vertices - _cell.centroids[0]) / _cell.h @ _slope
+    hat = np.array([0, 0, 1, 0, 0])  # 1 at the upper right corner
+    basis = virtual(hat)
+    print(f"φ lies in [{basis.values.min():z.3f}, {basis.values.max():.3f}]")
+    print("its projection at the corners:", projection(hat, corners).round(3))
+    return basis, corners, hat, inside, projection
 
+
+@app.cell(hide_code=True)
+def _(Figure, TwoSlopeNorm, basis, corners, hat, inside, projection):
     basis_figure = Figure(figsize=(9.5, 3.2), layout="constrained")
-    _nodes, _triangles, _ = _laplace.interpolant.pieces
+    _nodes, _triangles, _ = basis.interpolant.pieces
     _panels = {
-        "A virtual basis function φ": basis,
-        "Its projection onto linear functions": projection,
+        "A virtual basis function φ": basis.values[0],
+        "Its projection onto linear functions": projection(hat, inside.vertices),
     }
     for _ax, (_title, _values) in zip(basis_figure.subplots(1, 2), _panels.items(), strict=True):
         _drawn = _ax.tricontourf(
             *_nodes.T,
             _triangles,
-            _laplace.interpolant.extension @ _values,
+            basis.interpolant.extension @ _values,
             levels=np.linspace(-0.2, 1, 25) - 1e-9,
             cmap="RdBu_r",
             norm=TwoSlopeNorm(0, -0.2, 1),
             extend="max",
         )
-        _ax.fill(*_corners.T, fill=False)
+        _ax.fill(*corners.T, fill=False)
         _ax.set(aspect="equal", title=_title)
     basis_figure.colorbar(_drawn, ticks=[-0.2, 0, 0.5, 1], format="{x:.1f}")
     basis_figure
-    return basis, basis_figure, projection
+    return (basis_figure,)
 
 
 @app.cell(hide_code=True)
-def _(basis, projection):
-    mo.md(rf"""
-    The basis function ranges from {basis.min():z.3f} to {basis.max():.3f}. Its projection, from
-    which the stiffness matrix is built, falls to {projection.min():.3f} (blue). The constraint
+def _(mo):
+    mo.md(r"""
+    The projection, from which the stiffness matrix is built, falls below zero (blue). The constraint
     belongs on the vertex values: the projection of a nonnegative function need not be nonnegative.
 
     ## 5. Two proofs, two algorithms
 
-    The paper proves twice that a step has exactly one solution. The first proof shows that
-    $z \mapsto \max(z - \beta(Qz - b), 0)$ is a contraction; iterating it is the `fixed-point`
-    backend. The second shows that the step minimises a strictly convex energy; handing that to a QP
-    solver is the `osqp` backend. Both need fewer iterations when they start from an extrapolation of
-    the steps before.
+    The paper of Adak, Manzini and Natarajan proves twice that a step has exactly one solution. The
+    second proof shows that the step minimises a strictly convex energy; handing that to a QP solver
+    is the `osqp` backend. The first shows that the map of the fixed point is a contraction if its
+    step length $\beta$ is short enough; iterating it is the `fixed-point` backend.
+
+    Let the eigenvalues of $D^{-1}Q$ run from $m$ to $L$, and let $\kappa = L/m$. Each iteration
+    multiplies the error by at most the rate $\max(1 - \beta m,\ \beta L - 1)$. The backend's own
+    choice, $\beta = 2/(m + L)$, makes that least: $(\kappa - 1)/(\kappa + 1)$. Here is one step of
+    the paper's test, a contact disc that orbits and breathes.
     """)
 
 
 @app.cell
 def _():
-    _circle, _mesh = (
+    circle, disc_mesh = (
         vemqp.gallery.oscillating_circle(),
         vemqp.meshes.voronoi(500, box=(-1, 1, -1, 1)),
     )
-    _circle = dataclasses.replace(_circle, final_time=0.1)
+
+    def contract(dt, backend):
+        qp = vemqp.step_qp(replace(circle, final_time=dt), disc_mesh, steps=1)
+        result = vemqp.solve_qp(qp, backend=backend)
+        line = "β = {beta:.2f}: rate at most {predicted_rate:.3f}, observed {observed_rate:.3f}"
+        print(line.format(**result.details), f"in {result.iterations} iterations")
+        return result
+
+    contractions = [
+        contract(0.002, backend)
+        for backend in ("fixed-point:beta=0.3", "fixed-point", "fixed-point:beta=1.04")
+    ]
+    return circle, contract, disc_mesh
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md("""
+    Both algorithms need fewer iterations when they start from an extrapolation of the steps before.
+    """)
+
+
+@app.cell
+def _(circle, disc_mesh):
     work = {
         (backend, warm): vemqp.solve(
-            _circle, _mesh, steps=50, backend=backend, warm_start=warm
+            replace(circle, final_time=0.1), disc_mesh, steps=50, backend=backend, warm_start=warm
         ).stats
         for backend in ("fixed-point", "osqp")
         for warm in (False, True)
     }
+    for name in ("fixed-point", "osqp"):
+        saved = 1 - work[name, True].iterations.sum() / work[name, False].iterations.sum()
+        print(f"warm starts save {saved:.0%} of the iterations of {name}")
+    return (work,)
+
+
+@app.cell(hide_code=True)
+def _(Figure, work):
     work_figure = Figure(figsize=(7, 3.6), layout="constrained")
     _ax = work_figure.add_subplot()
     for (_backend, _warm), _stats in work.items():
@@ -308,36 +375,266 @@ def _():
     _ax.set(xlabel="t", ylabel="iterations", ylim=(0, None), title="The oscillating circle")
     _ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     work_figure
-    return work, work_figure
+    return (work_figure,)
 
 
 @app.cell(hide_code=True)
-def _(work):
-    savings = {
-        backend: 1 - work[backend, True].iterations.sum() / work[backend, False].iterations.sum()
-        for backend in ("fixed-point", "osqp")
-    }
-    _rates = work["fixed-point", False].details
-    mo.md(rf"""
-    With the best $\beta$, theory says that each iteration multiplies the error by at most
-    $(\kappa - 1)/(\kappa + 1) = {_rates["predicted_rate"][-1]:.3f}$, where $\kappa$ is the condition
-    number of $Q$ scaled to a unit diagonal. The observed factor is {_rates["observed_rate"][-1]:.3f}.
-    Warm starts save {savings["fixed-point"]:.0%} of the contraction's iterations, and
-    {savings["osqp"]:.0%} of OSQP's.
+def _(mo):
+    mo.md(r"""
+    ## 6. Two errors
 
+    A computed answer is wrong in two ways. The *solver's error* is its distance from the QP's exact
+    minimiser: `tol` controls it, and vemqp proves a bound on it. The *discretisation error* is that
+    minimiser's distance from the true $u$: the mesh and the time steps control it, and
+    `estimate=True` estimates it by solving again on a finer mesh. The membrane has a closed form, so
+    we can measure the whole error too. All three are relative to its height, which is 1.
+    """)
+
+
+@app.cell
+def _(membrane):
+    def errors(n, tol=1e-8):
+        mesh = vemqp.meshes.squares(n, box=(-2, 2, -2, 2))
+        solution = vemqp.solve(membrane, mesh, tol=tol, estimate=True)
+        bound, estimate = solution.relative_error_bound, solution.estimate.total
+        x, y = np.meshgrid(np.linspace(-2, 2, 161), np.linspace(-2, 2, 161))
+        whole = np.abs(solution.evaluate(x, y) - membrane.exact(x, y)).max()
+        print(
+            f"{n} × {n}: solver ≤ {bound:.0e}, discretisation ≈ {estimate:.4f}, whole {whole:.4f}"
+        )
+        return bound, estimate, whole
+
+    coarse, finer = errors(10), errors(20)
+    return (errors,)
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    The mesh makes nearly all of the error. A certified answer is the right answer to the QP, which
+    is not yet the right answer to the physics.
+
+    ## 7. A constraint of your own
+
+    A step is a cvxpy problem, so it can take more constraints than the bounds, each with its own
+    multiplier. Let the two unknowns of part 1 hold at least the heat $V$: $z_1 + z_2 \ge V$. With its
+    multiplier $\mu \ge 0$, the balance of forces becomes $Qz - b = \lambda + \mu\,(1, 1)^T$.
+    """)
+
+
+@app.cell
+def _(small):
+    def with_heat(qp, V):
+        model = qp.to_cvxpy()
+        [z] = model.variables()
+        enough = cp.sum(z) >= V
+        energy = cp.Problem(model.objective, [*model.constraints, enough]).solve("CLARABEL")
+        return z.value, enough.dual_value, energy
+
+    heated, mu, _ = with_heat(small, V=1.5)
+    print("z =", heated.round(4), f" μ = {mu:.4f}", " Qz - b =", small.gradient(heated).round(4))
+    return (with_heat,)
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    So $\mu$ is the even source that would supply the missing heat. On a mesh, give the constraint to
+    the problem. A membrane on the unit square that must hold a volume of 0.1 needs air under it, and
+    the multiplier is the air's pressure. Fourier series give 2.845.
+    """)
+
+
+@app.cell
+def _():
+    square = vemqp.meshes.squares(30)
+    balloon = vemqp.Problem(constraints=lambda u: [u.integral(u.values) >= 0.1])
+    inflated = vemqp.solve(balloon, square)
+    [pressure] = inflated.duals()
+    print(
+        f"volume {inflated.integral():.3f}, pressure {pressure:.3f}, height {inflated.values.max():.3f}"
+    )
+    return balloon, square
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
     ## Exercises
+
+    Numbers 1 to 4, 8 and 10 use the two unknowns of part 1:
+
+    $$Q = \frac{1}{18} \begin{pmatrix} 33 & -13 \\ -13 & 33 \end{pmatrix}, \qquad
+    b = \begin{pmatrix} 1.5 \\ -1.4 \end{pmatrix} \text{ unless it is varied.}$$
 
     1. Find the $b$ for which neither, one and both unknowns are in contact, and draw those regions in
        the plane of $b$. On which lines are $z_i$ and $\lambda_i$ both zero?
     2. For which $b$ does clipping happen to be right?
     3. Put $v = 0$, $v = 2z$ and $v = z + e_i$ into the variational inequality, and derive the
        complementarity problem.
-    4. In part 4, move the hat to the corner (1.5, 1). Does its projection go negative?
-    5. In part 5, make the step ten times as long. Predict the fixed-point iterations from $\kappa$,
-       then measure them. What happens to OSQP's?
-    6. A drift term makes $Q$ unsymmetric. Which of the four statements survive, and which proof?
+    4. Find the best $\beta$, its rate, and the $\beta$ at which the rate reaches 1. Try values on both
+       sides of that limit with $b = (1, 0.5)$.
+    5. In part 4, move the hat to the corner (1.5, 1). Does its projection go negative?
+    6. In part 5, make the time step ten times as long, which takes $\kappa$ from 8.6 to 22. Predict
+       the iterations at the best $\beta$, then measure them.
+    7. In part 6, predict the whole error on the 20 × 20 mesh with `tol=1e-4`, and on a 40 × 40 mesh.
+       Then measure both.
+    8. In part 7, find $\mu$ as a function of $V$ by hand. Check that it is the derivative of the least
+       energy with respect to $V$.
+    9. Put a ceiling over the balloon, with `replace(balloon, upper=0.17)`. Does the same volume need
+       more pressure or less?
+    10. A drift adds an unsymmetric matrix to $Q$, say $C = \begin{pmatrix} 0 & 1 \\ -1 & 0 \end{pmatrix}$.
+        Which of the four statements survive, and which proof? Try $b = (1, 0.5)$. Can a QP solver
+        still do the work?
+
+    ## Answers
+
+    **1.** Both are in contact if $b \le 0$. Neither is if $Q^{-1}b > 0$, that is, if
+    $33 b_1 + 13 b_2 > 0$ and $13 b_1 + 33 b_2 > 0$. The second alone is if $b_1 > 0$ and
+    $13 b_1 + 33 b_2 \le 0$, and likewise the first. On the four rays between the regions, a $z_i$ and
+    its $\lambda_i$ are both zero.
     """)
-    return (savings,)
+
+
+@app.cell(hide_code=True)
+def _(Figure):
+    regions_figure = Figure(figsize=(4.4, 4.2), layout="constrained")
+    _ax, _rays = (
+        regions_figure.add_subplot(),
+        9 * np.array([(0, -33), (33, -13), (-13, 33), (-33, 0)]),
+    )
+    _labels = {
+        "z₂ = 0": (0.9, -1.3),
+        "no contact": (0.8, 0.8),
+        "z₁ = 0": (-1.3, 0.9),
+        "z₁ = z₂ = 0": (-1, -1),
+    }
+    for _k, (_label, _place) in enumerate(_labels.items()):
+        _wedge = np.array([(0, 0), _rays[_k], _rays[(_k + 1) % 4]])
+        _ax.fill(*_wedge.T, facecolor=f"C{_k}", alpha=0.25, edgecolor="k")
+        _ax.text(*_place, _label, ha="center")
+    _ax.set(xlim=(-2, 2), ylim=(-2, 2), aspect="equal", xlabel="b₁", ylabel="b₂")
+    _ax.set(xticks=range(-2, 3), yticks=range(-2, 3), title="Contact in the plane of b")
+    regions_figure
+    return (regions_figure,)
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    **2.** Where $Q^{-1}b \ge 0$, and where $b \le 0$. In between, one unknown is held up and lifts the
+    other, which clipping misses.
+
+    **3.** With $\lambda = Qz - b$, the first two give $\lambda^T z \le 0$ and $\lambda^T z \ge 0$, and
+    the third gives $\lambda_i \ge 0$. So $\lambda^T z$ is a sum of nonnegative terms that is zero, and
+    each $\lambda_i z_i = 0$. Conversely, then $\lambda^T(v - z) = \lambda^T v \ge 0$.
+
+    **4.** The eigenvalues of $D^{-1}Q$ are $1 \pm 13/33$. The best $\beta$ is 1, with the rate
+    $13/33 = 0.394$. The limit is $2/L = 33/23 = 1.435$.
+    """)
+
+
+@app.cell
+def _(Q):
+    def iterations(beta):
+        qp = vemqp.BoxQP(Q, [1, 0.5], lower=0)
+        try:
+            return vemqp.solve_qp(qp, backend=f"fixed-point:beta={beta}").iterations
+        except vemqp.SolverError:
+            return "diverges"
+
+    print({beta: iterations(beta) for beta in (0.5, 1, 1.4, 1.45)})
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md("""
+    **5.** Yes, at the two lower corners.
+    """)
+
+
+@app.cell
+def _(corners, projection):
+    moved_hat = projection(np.array([0, 0, 0, 1, 0]), corners)
+    print(moved_hat.round(3))
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    **6.** The iterations go as $1/\log(1/\text{rate}) \approx \kappa/2$, so expect 2.6 times as many.
+    The measured factor, 2.2, is a little less: the rate is a bound, and the start matters too.
+    """)
+
+
+@app.cell
+def _(contract):
+    long_step = contract(0.02, "fixed-point")
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    **7.** The looser `tol` changes nothing that matters: the solver's error is still far below the
+    mesh's. Halving $h$ divides the error by about four, so expect about 0.004.
+    """)
+
+
+@app.cell
+def _(errors):
+    loose, finest = errors(20, tol=1e-4), errors(40)
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    **8.** Up to $V = 9/11$, the minimiser holds enough heat, and $\mu = 0$. Then $z = (V, 0)$, and
+    $\mu = 11V/6 - 1.5$. At $V = 261/230$ the second unknown leaves the obstacle, and from there on
+    $\mu = 5V/9 - 0.05$.
+    """)
+
+
+@app.cell
+def _(Q, with_heat):
+    given = vemqp.BoxQP(Q, [1.5, -1.4], lower=0)
+    for V in (0.5, 1.0, 1.5):
+        slope = (with_heat(given, V + 0.01)[2] - with_heat(given, V - 0.01)[2]) / 0.02
+        print(f"V = {V}: μ = {with_heat(given, V)[1]:z.4f}, the energy's slope is {slope:z.4f}")
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md("""
+    **9.** More. The ceiling pushes back where it touches, and the air must fill the corners instead.
+    """)
+
+
+@app.cell
+def _(balloon, square):
+    squashed = vemqp.solve(replace(balloon, upper=0.17), square)
+    print(f"pressure {squashed.duals()[0]:.3f}, contact area {squashed.contact_area():.2f}")
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    **10.** All but the programme, since $z^TCz = 0$: an energy cannot see the drift. So the first
+    proof survives, with a shorter $\beta$, and the second does not. But a QP solver can be used in a
+    loop, with the drift of the last iterate moved into $b$. This converges if the drift is weak
+    beside $Q$. `vemqp.Problem(drift=...)` runs such a loop of box QPs in each step, and accelerates it.
+    """)
+
+
+@app.cell
+def _(Q):
+    C, load = np.array([[0, 1], [-1, 0]]), np.array([1, 0.5])
+    looped = np.zeros(2)
+    for _ in range(30):
+        looped = vemqp.solve_qp(vemqp.BoxQP(Q, load - C @ looped, lower=0), backend="active-set").z
+    print("inequality:     ", as_inequality(Q + C, load).round(4))
+    print("complementarity:", as_complementarity(Q + C, load).round(4))
+    print("one QP:         ", as_programme(Q, load)[0].round(4))
+    print("a loop of QPs:  ", looped.round(4))
 
 
 if __name__ == "__main__":
