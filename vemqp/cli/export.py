@@ -10,7 +10,6 @@ from vemqp.cli import options, output
 from vemqp.cli.case import load_case
 from vemqp.cli.own_backends import find_backend
 from vemqp.tables import json_text
-from vemqp.wording import counted
 
 
 @click.command()
@@ -27,6 +26,7 @@ def export(file: Path, step: str, backend: str, force: bool, as_json: bool, **st
     for qpbenchmark and for `vemqp compare`.
     """
     from vemqp.files.qp_sequence import TEST_SET, check_box_qps
+    from vemqp.wording import counted
 
     number = None if step == "all" else click.INT(step)
     _claim(file, number is None, force)
