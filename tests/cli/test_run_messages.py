@@ -53,6 +53,17 @@ def test_no_checkpoint_is_named_that_this_run_did_not_write(command, monkeypatch
     assert "--force in place of --resume" in command(f"{RUN} --out d --resume", status=1).stderr
 
 
+@pytest.mark.usefixtures("quick_files")
+def test_the_choice_of_auto_is_told_and_its_run_resumes(command, monkeypatch):
+    line = RUN.replace("active-set", "auto --out d")
+    with monkeypatch.context() as patch:
+        patch.setattr(Destination, "write", failing(KeyboardInterrupt()))
+        command(line, status=130)
+    summary = json.loads(command(f"{line} --resume --json").stdout)
+    assert summary["backend"] in set(vemqp.available_backends()) - {"auto"}
+    assert summary["notes"] == [f"The backend 'auto' chose {summary['backend']!r}."]
+
+
 def test_ctrl_c_inside_an_import_is_still_ctrl_c(command, monkeypatch):
     error = ImportError("initialization failed")
     error.__cause__ = KeyboardInterrupt()

@@ -151,3 +151,12 @@ def test_no_front_runs_where_the_obstacles_come_to_coincide():
     pinned = Problem(source=-1, upper=lambda x, y: np.where(y > 0.6, 0, 1))
     solution = solved(pinned, meshes.squares(8))
     assert (solution.contact_area(), solution.free_boundary()) == (pytest.approx(1), [])
+
+
+@pytest.mark.parametrize("cells", [0.7, 1.5])
+def test_a_contact_set_of_a_few_vertices_has_the_area_of_its_force(family, cells):
+    solution = solved(
+        Problem(lower=bump, boundary=lambda x, y: bump(x, y) + lifted(x, y, cells / CELLS)),
+        family(CELLS),
+    )
+    assert solution.contact_area() == pytest.approx(solution.contact_force(), rel=0.1)

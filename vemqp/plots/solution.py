@@ -62,7 +62,7 @@ def _draw(ax: Axes, solution: Solution, frame: int, field: str, colours: ScalarM
     t, interpolant, mesh = float(solution.times[frame]), solution.interpolant, solution.mesh
     nodes, triangles, _ = interpolant.pieces
     grid, style = (
-        tri.Triangulation(*nodes.T, triangles),
+        tri.Triangulation(nodes[:, 0], nodes[:, 1], triangles),
         {"cmap": colours.cmap, "norm": colours.norm},
     )
     # The contact set is filled up to its front, which vertex values would blur.
@@ -88,7 +88,8 @@ def _draw(ax: Axes, solution: Solution, frame: int, field: str, colours: ScalarM
         face = "#ddd0e2" if fill is _VEIL else fill or "none"
         keys.append(Patch(fc=face, ec=FRONT_COLOUR, label="contact set and free boundary"))
     if len(points := mesh.vertices[solution.contact_sets.on_lines(frame)]):
-        keys.append(ax.scatter(*points.T, 9, FRONT_COLOUR, clip_on=False, label="in contact"))
+        x, y = points.T
+        keys.append(ax.scatter(x, y, s=9, c=FRONT_COLOUR, clip_on=False, label="in contact"))
     if keys:
         ax.legend(handles=keys, loc="upper right", fontsize="x-small", framealpha=0.85)
     timeless = solution.steady or shown.by_cell

@@ -57,13 +57,15 @@ class Integrals:
     def __init__(self, space: Space) -> None:
         regions, count = space.mesh.regions, len(space.mesh.cells)
         self._whole, self.names = space.unit_load, [INTEGRAL + name for name in regions]
-        weights = (space.weighted_load(np.bincount(c, minlength=count)) for c in regions.values())
+        weights = (
+            space.weighted_load(1.0 * np.isin(np.arange(count), c)) for c in regions.values()
+        )
         rows = [sparse.csr_array(row[None]) for row in weights]
         self._parts = sparse.vstack(rows).tocsr() if rows else None
 
     def __call__(self, u: Floats) -> dict[str, float]:
         parts = [] if self._parts is None else self._parts @ u
-        return {"integral": self._whole @ u} | dict(zip(self.names, parts, strict=True))
+        return {"integral": float(self._whole @ u)} | dict(zip(self.names, parts, strict=True))
 
 
 class Ledger:

@@ -81,12 +81,13 @@ class Strip:
         most = pool @ (self._full * self._touching)
         return (most > 0) & (pool @ self._actual < 2 * most)
 
-    def shifts(self, level: Floats, held: Floats, depths: Floats, pool: sparse.csr_array) -> Floats:
-        """A secant step for the pooled force. `held` is `level` within its limits."""
-        change = self._carried(level - depths / 2) - self._carried(level + depths / 2)
-        rate = pool @ (change / depths[self._near])
+    def shifts(self, level: Floats, held: Floats, reach: Floats, pool: sparse.csr_array) -> Floats:
+        """A secant step for the pooled force, over ±`reach`. `held` is `level` within its limits."""
+        change = self._carried(level - reach) - self._carried(level + reach)
+        rate = pool @ (change / (2 * reach[self._near]))
         excess = pool @ (self._carried(held) - self._actual)
-        return np.divide(excess, rate, out=np.zeros_like(rate), where=rate > 0)
+        # A small contact set may have vanished, and must then be grown until it shows.
+        return np.divide(excess, rate, out=np.where(excess < 0, -np.inf, 0), where=rate > 0)
 
     def _carried(self, level: Floats) -> Floats:
         return self._scale * self._integrals(level, self._g)

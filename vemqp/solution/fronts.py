@@ -16,7 +16,8 @@ from vemqp.solution.gap_fits import given_front, solved_front
 from vemqp.solution.local_fits import Patches, incidence
 from vemqp.vem.interpolant import Interpolant
 
-_ROUNDS, _SMOOTHED_ROUNDS = 6, 3
+# The width of each round's secant, in cells. The first rounds smooth the front too.
+_WIDTHS, _SMOOTHED_ROUNDS = (1, 1, 1, 1, 1, 0.7, 0.4, 0.2), 3
 # Forces are pooled along the front over this many cells, since each alone is noisy.
 _REACH, _MOST_POOLED = 1.75, 40
 _TINY = 1e-9
@@ -72,11 +73,12 @@ class FrontFinder:
             high[band[telling]] = np.inf
             wider = self._patches(near, 1)
             smooth, smoothable = wider.smoothing(1.0 * covered[wider.column])
-            for n in range(_ROUNDS):
+            for n, width in enumerate(_WIDTHS):
                 if n < _SMOOTHED_ROUNDS:
                     level[near[smoothable]] = (smooth @ level)[smoothable]
-                shifts = strip.shifts(level, np.clip(level, low, high), depths[nearest], pool)
-                level += (telling * np.clip(shifts, -depths / 2, depths / 2))[nearest]
+                reach = width * depths / 2
+                shifts = strip.shifts(level, np.clip(level, low, high), reach[nearest], pool)
+                level += (telling * np.clip(shifts, -reach, reach))[nearest]
         return np.clip(level, low, high)
 
     def touching(self, gap: Floats) -> Mask:

@@ -38,7 +38,7 @@ def length(line: Floats) -> float:
 def _cut_triangles(pieces: Triangulation, level: Floats) -> tuple[Indices, Indices, Indices]:
     """The triangles with both signs: their numbers, the node alone in its sign, the other two."""
     negative = (level < 0)[pieces.triangles]
-    count = sum(negative.view(np.int8).T)
+    count = negative.view(np.int8) @ np.ones(3, np.int8)
     cut = np.flatnonzero(count % 3)
     position = (negative[cut] == (count[cut, None] == 1)).argmax(axis=1)
     nodes = pieces.triangles[cut[:, None], (position[:, None] + np.arange(3)) % 3]

@@ -67,7 +67,7 @@ class Rim:
         )
         guess, lengths = (flow * normals).sum(axis=1) / 2, np.hypot(*normals.T)
 
-        def at_ends(per_side: Floats) -> Floats:
+        def at_ends(per_side: Floats) -> np.ndarray:
             return np.bincount(self._joints.ravel(), np.repeat(per_side, 2))[self._joints]
 
         left = needed[ends] - at_ends(guess)
