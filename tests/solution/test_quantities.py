@@ -4,7 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import seeds
 
-from vemqp import Neumann, Problem, ProblemError, Robin, load_solution, march, meshes, solve
+from vemqp import (
+    AccuracyWarning,
+    Neumann,
+    Problem,
+    ProblemError,
+    Robin,
+    load_solution,
+    march,
+    meshes,
+    solve,
+)
 
 POINTS = np.random.default_rng(1).random((2, 300))
 SIDES = ("left", "right", "bottom", "top")
@@ -174,3 +184,10 @@ def test_a_constraint_adds_nothing_to_the_energy():
     stated = solve(Problem(source=9, constraints=lambda u: [u.values <= 0.2]), mesh)
     assert stated.energy == pytest.approx(bounded.energy, rel=1e-5)
     assert bounded.duals() == ()
+
+
+def test_a_warning_about_rounding_stays_in_the_notes():
+    nearly_singular = Problem(source=1, boundary=Neumann(0), reaction=1e-11, lower=None)
+    with pytest.warns(AccuracyWarning):
+        solution = solved(nearly_singular, meshes.squares(4))
+    assert "vouched for only to" in solution.notes[-1]

@@ -82,7 +82,7 @@ class Strip:
         return (most > 0) & (pool @ self._actual < 2 * most)
 
     def shifts(self, level: Floats, held: Floats, reach: Floats, pool: sparse.csr_array) -> Floats:
-        """A secant step for the pooled force, over ±`reach`. `held` is `level` within its limits."""
+        """A secant step over ±`reach` for the pooled force. `held` is `level` within limits."""
         change = self._carried(level - reach) - self._carried(level + reach)
         rate = pool @ (change / (2 * reach[self._near]))
         excess = pool @ (self._carried(held) - self._actual)

@@ -6,6 +6,7 @@ import numpy as np
 
 from vemqp.arrays import Floats, frozen, largest
 from vemqp.errors import VemqpError
+from vemqp.qp.judge import PROMISE
 from vemqp.solution.accuracy import Errors, errors_at_one_time
 from vemqp.solution.books import Ledger
 from vemqp.solution.keep import Keep, check_run_size, kept_steps
@@ -43,6 +44,7 @@ class Recorder:
         self._stats = StatsLog(steps)
         self._errors = np.zeros((steps + 1, 3))
         self._slot = self._done = 0
+        self._vouched = 0.0  # the worst step's accuracy
         self._latest: Step | None = None
         self._earlier: Solution | None = None
         initial, start = run.discrete.initial, run.grid.start_time
@@ -64,7 +66,7 @@ class Recorder:
         self._store(step.index, step.time, step.values, step.multipliers, step.lower, step.upper)
         self._stats.add(step)
         self._records.see(step)
-        self._latest = step
+        self._latest, self._vouched = step, max(self._vouched, step.result.accuracy)
         if step.index == 1:
             self._record(0, self._records.rates(step))
         if self._is_kept():
@@ -82,10 +84,6 @@ class Recorder:
         frames = {name: np.broadcast_to(row, shape) for name, row in self._constant.items()}
         frames |= {name: frozen(array[:count]) for name, array in self._frames.items()}
         errors = Errors(books.times, self._errors[int(books.steady) : self._done + 1])
-        notes = [*(() if earlier is None else earlier.notes), *run.notes]
-        if run.solver.name != self.backend:
-            verb = "chose" if self.backend == "auto" else "handed over to"
-            notes.append(f"The backend {self.backend!r} {verb} {run.solver.name!r}.")
         return Solution(
             mesh=run.mesh,
             times=frozen(self._times[:count]),
@@ -100,7 +98,7 @@ class Recorder:
             error_bound=run.bound.value if step is None else step.error_bound,
             relative_error_bound=run.bound.value if step is None else _relative_bound(step),
             accuracy=errors if self._exact else None,
-            notes=tuple(dict.fromkeys(notes)),
+            notes=self._notes(),
             records={name: rows for name, rows in frames.items() if name not in _FRAMES},
             **{name: frames.get(name) for name in _FRAMES},  # type: ignore[arg-type]
         )
@@ -119,6 +117,19 @@ class Recorder:
         self._records.start_after(self._done)
         if earlier.accuracy is not None:
             self._errors[: self._done + 1] = earlier.accuracy.by_step
+
+    def _notes(self) -> tuple[str, ...]:
+        run = self.run
+        notes = [*(() if self._earlier is None else self._earlier.notes), *run.notes]
+        if run.solver.name != self.backend:
+            verb = "chose" if self.backend == "auto" else "handed over to"
+            notes.append(f"The backend {self.backend!r} {verb} {run.solver.name!r}.")
+        if PROMISE * self.tol < self._vouched < np.inf:
+            notes.append(
+                f"A step's answer is vouched for only to {self._vouched:.0e} of its size, "
+                f"though tol is {self.tol:g}."
+            )
+        return tuple(dict.fromkeys(notes))
 
     def _is_kept(self) -> bool:
         return self._slot < len(self.kept) and self.kept[self._slot] == self._done
