@@ -1,5 +1,6 @@
 import runpy
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ COARSE = {
 }
 
 
+@pytest.mark.filterwarnings("error::vemqp.ResolutionWarning")
 @pytest.mark.parametrize("name", COARSE)
 def test_a_script_prints_values_near_its_references(name, tmp_path, monkeypatch, capsys):
     size, steps, allowed = COARSE[name]
@@ -38,6 +40,34 @@ def test_a_script_prints_values_near_its_references(name, tmp_path, monkeypatch,
     for line in lines:
         value, _, reference = line.rstrip(")").split()[-3:]
         assert float(value) == pytest.approx(float(reference), abs=allowed), line
+    assert Image.open(f"{name}.png").width > 500
+    assert isinstance(getattr(gallery, name)(), vemqp.Problem)
+
+
+# On their own meshes and steps: the backend, and the absolute error allowed in each quantity.
+WHOLE = {
+    "signorini": ("active-set", 1e-3),
+    "heston": ("active-set", 4e-4),
+    "allen_cahn": ("active-set", 0.004),
+    "two_phase_stefan": (None, 0.0054),
+    "round_bar": (None, 2e-3),
+    "sandpile": (None, 2e-2),
+    "tresca": (None, 1e-3),
+}
+
+
+@pytest.mark.filterwarnings("error::vemqp.ResolutionWarning", "error::vemqp.AccuracyWarning")
+@pytest.mark.parametrize("name", WHOLE)
+def test_a_script_reaches_its_references(name, tmp_path, monkeypatch):
+    backend, allowed = WHOLE[name]
+    monkeypatch.setattr(vemqp, "solve", partial(vemqp.solve, backend=backend))
+    monkeypatch.chdir(tmp_path)
+    defined = runpy.run_path(str(ROOT / "scenarios" / f"{name}.py"), run_name="__main__")
+    solution = defined["solution"]
+    values, references = zip(*defined["reference_values"](solution).values(), strict=True)
+    assert values == pytest.approx(references, abs=allowed)
+    assert len(solution.mesh.vertices) <= 20_000
+    assert solution.stats.qps.max() <= 8
     assert Image.open(f"{name}.png").width > 500
     assert isinstance(getattr(gallery, name)(), vemqp.Problem)
 

@@ -43,7 +43,9 @@ force = click.option("--force", is_flag=True, help="Overwrite earlier results.")
 out = click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), help="Write the results here."
 )
-backend = click.option("--backend", help="The QP solver, by default osqp; see `vemqp backends`.")
+backend = click.option(
+    "--backend", help="The QP solver: osqp by default, or auto; see `vemqp backends`."
+)
 tol = click.option(
     "--tol",
     type=float,

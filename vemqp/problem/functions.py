@@ -1,6 +1,5 @@
 """Users' functions: which of x, y, t and u each takes, and how to call it."""
 
-import copy
 import inspect
 import sys
 from collections.abc import Callable
@@ -120,9 +119,10 @@ def _scipy_interpolator(name: str, f: Any) -> tuple[Callable[..., Any], tuple[st
         return f.ev, ("x", "y")  # a plain call would make a grid of the points
     call, grid = f, None
     if isinstance(f, kinds.RegularGridInterpolator):
-        grid, call = f.grid, copy.copy(f)
-        call.values = unmasked(f.values)
-        dimension = len(grid)
+        grid, dimension = f.grid, len(f.grid)
+        if np.ma.is_masked(f.values):
+            outside = {"bounds_error": f.bounds_error, "fill_value": f.fill_value}
+            call = kinds.RegularGridInterpolator(grid, unmasked(f.values), f.method, **outside)
     elif isinstance(f, kinds.RBFInterpolator):
         dimension = f.y.shape[1]
     elif isinstance(f, kinds.NdBSpline | kinds.NdPPoly):

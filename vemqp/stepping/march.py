@@ -57,14 +57,18 @@ def step_qp(
     times: ArrayLike | None = None,
     scheme: str = "euler",
     mass: str = "consistent",
-    backend: str | Backend = "active-set",
+    backend: str | Backend | None = None,
 ) -> BoxQP:
-    """The QP of step number `step`, counted from 1. `backend` solves the steps before it.
+    """The QP of step number `step`, counted from 1.
 
-    Its unknowns are the vertices without Dirichlet data, in the mesh's order. With drift, or data
-    that depends on u, it is the last QP of the step's loop: the one that the solution solves.
+    Its unknowns are the vertices without Dirichlet data, in the mesh's order. `backend` solves the
+    steps before it, and is ``"active-set"`` by default. With drift, or data that depends on u, the
+    QP is the last of the step's loop: the one that the solution solves. With cvxpy terms it is no
+    `BoxQP`, but has ``to_cvxpy()`` too.
     """
     earlier = positive_integer("step", step) - 1
+    if backend is None and not getattr(problem, "has_terms", False):
+        backend = "active-set"
     options = Options(steps=steps, times=times, scheme=scheme, mass=mass, backend=backend)
     run = Run(problem, mesh, options)
     if step > run.grid.steps:

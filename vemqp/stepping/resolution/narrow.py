@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vemqp.arrays import Floats, Indices
 from vemqp.errors import ProblemError
-from vemqp.mesh.geometry import cross
 from vemqp.mesh.triangulation import triangulate
 from vemqp.stepping.discretisation import Discretisation
 from vemqp.stepping.sites import InCells
@@ -17,6 +17,8 @@ _PROBES = 12_000  # over the domain, at least
 _PROBES_IF_BLANK = 400_000
 _PEAKS, _ZOOMS = 60, 12  # so many triangles are split, so many times
 _MISSED = 0.1  # of the source's variation
+
+Triangles = NDArray[np.complex128]  # (3, m) corners, as x + iy
 
 
 class Narrow(NamedTuple):
@@ -29,9 +31,9 @@ class Narrow(NamedTuple):
 class _Probes(InCells):
     """The centres of `triangles`, which lie in the cells `owner`."""
 
-    def __init__(self, space: Space, triangles: Floats, owner: Indices) -> None:
+    def __init__(self, space: Space, triangles: Triangles, owner: Indices) -> None:
         super().__init__(space, background=0.0)
-        self._points, self._owner = triangles.mean(axis=1), owner
+        self._points, self._owner = _centres(triangles), owner
 
     @property
     def points(self) -> Floats:
@@ -67,22 +69,27 @@ def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> Nar
     chosen = mesh.areas > 4 * smallest
     chosen[owner[_largest(np.abs(seen - level) * weights)]] = True
 
-    def excess(triangles: Floats, cells: Indices) -> Floats:
+    def excess(triangles: Triangles, cells: Indices) -> Floats:
         f = density.field.at(_Probes(space, triangles, cells))(t, u)
         return (f - level) * _areas(triangles)
 
     pieces = triangulate(mesh, chosen)
-    triangles, cells = pieces.nodes[pieces.triangles], pieces.owner
+    triangles, cells = (pieces.nodes @ [1, 1j])[pieces.triangles.T], pieces.owner
     while (large := _areas(triangles) > 2 * smallest).any():
-        triangles = np.concatenate([triangles[~large], _split(triangles[large])])
+        triangles = np.hstack([triangles[:, ~large], _split(triangles[:, large])])
         cells = np.concatenate([cells[~large], np.tile(cells[large], 4)])
     amounts = excess(triangles, cells)
+
+    top = _largest(np.abs(amounts))  # only these, and their parts, are split further
+    rest = tuple(np.delete(part, top, axis=-1) for part in (triangles, cells, amounts))
+    triangles, cells, amounts = triangles[:, top], cells[top], amounts[top]
     for _ in range(_ZOOMS):
         top = _largest(np.abs(amounts))
-        quarters, within = _split(triangles[top]), np.tile(cells[top], 4)
-        amounts[top] = 0
-        amounts = np.concatenate([amounts, excess(quarters, within)])
-        triangles, cells = np.concatenate([triangles, quarters]), np.concatenate([cells, within])
+        quarters, within = _split(triangles[:, top]), np.tile(cells[top], 4)
+        amounts = np.append(np.delete(amounts, top), excess(quarters, within))
+        triangles = np.hstack([np.delete(triangles, top, axis=1), quarters])
+        cells = np.append(np.delete(cells, top), within)
+    triangles, cells, amounts = map(np.hstack, zip(rest, (triangles, cells, amounts), strict=True))
 
     taken, elsewhere = ((seen - level) * weights * part for part in (chosen[owner], ~chosen[owner]))
     missed = sum(
@@ -96,7 +103,7 @@ def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> Nar
     if missed <= max(_MISSED * variation, 1e-3 * abs(level) * mesh.areas.sum()):
         return None
     own = np.flatnonzero(cells == np.abs(by_cell).argmax())
-    peak = triangles[own[np.abs(amounts[own] / _areas(triangles[own])).argmax()]].mean(axis=0)
+    peak = _centres(triangles[:, own])[np.abs(amounts[own] / _areas(triangles[:, own])).argmax()]
     where = roughly(
         peak, mesh.diameters[cells[own[0]]], t if density.field.varies_in_time else None
     )
@@ -112,11 +119,15 @@ def _largest(values: Floats) -> Indices:
     return np.argpartition(values, -min(_PEAKS, len(values)))[-_PEAKS:]
 
 
-def _areas(triangles: Floats) -> Floats:
-    return cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
+def _centres(triangles: Triangles) -> Floats:
+    return (triangles.sum(axis=0) / 3).view(float).reshape(-1, 2)
 
 
-def _split(triangles: Floats) -> Floats:
-    """Each triangle's four halves in size: three at its corners, and the middle one."""
-    corners = [(triangles + triangles[:, k : k + 1]) / 2 for k in range(3)]
-    return np.concatenate([*corners, (triangles + np.roll(triangles, 1, axis=1)) / 2])
+def _areas(triangles: Triangles) -> Floats:
+    a, b, c = triangles
+    return ((b - a).conj() * (c - a)).imag / 2
+
+
+def _split(triangles: Triangles) -> Triangles:
+    """Four of half the size: one at each corner, and one in the middle."""
+    return np.hstack([triangles + other for other in (*triangles, triangles[[1, 2, 0]])]) / 2

@@ -1,0 +1,249 @@
+"""Constraints and energies written in cvxpy."""
+
+import tracemalloc
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from support import distance, seeds
+
+import vemqp
+from vemqp import Neumann, Problem, ProblemError, SolverError, meshes, solve
+from vemqp.qp.conic import adapters
+
+MESH = meshes.voronoi(40).with_regions({"west": lambda x, y: x < 0.5})
+DISC = meshes.voronoi(200, domain=shapely.Point(0, 0).buffer(1, quad_segs=16))
+
+
+def slope(u):
+    return cp.norm(u.gradient, 2, axis=1)
+
+
+GENTLE = Problem(source=4, constraints=lambda u: [slope(u) <= 1])
+CAPPED = Problem(source=4, constraints=lambda u: [u.values <= 0.2])
+
+
+@settings(max_examples=8)
+@given(seeds)
+def test_a_box_written_as_constraints_has_the_boxs_answer_and_forces(seed):
+    rng = np.random.default_rng(seed)
+    f, top = rng.normal(0, 40, len(MESH.vertices)), rng.uniform(0.02, 0.1, len(MESH.vertices))
+    box = solve(Problem(source=f, upper=top, final_time=1), MESH, steps=2, backend="active-set")
+    stated = Problem(
+        source=f, lower=None, final_time=1, constraints=lambda u: [u.values >= 0, u.values <= top]
+    )
+    solution = solve(stated, MESH, steps=2)
+    assert solution.backend == "osqp"
+    assert distance(solution.values, box.values) < 1e-7
+    below, above = solution.duals()
+    forces = box.multipliers[-1] * box.space.vertex_areas
+    assert below - above == pytest.approx(forces, abs=1e-6)
+
+
+def test_the_dual_of_the_gradient_constraint():
+    solution = solve(GENTLE, DISC)
+    assert solution.backend == "clarabel"
+    r = np.hypot(*DISC.centroids.T)
+    assert solution.duals()[0].sum() == pytest.approx(
+        DISC.areas @ np.maximum(2 * r - 1, 0), rel=0.03
+    )
+
+
+# Each takes u and the units of u and of length.
+TERMS = {
+    "cone": {"constraints": lambda u, U, L: [slope(u) <= U / L]},
+    "squares": {"constraints": lambda u, U, L: cp.sum(u.gradient**2, axis=1) <= (U / L) ** 2},
+    "volume": {"constraints": lambda u, U, L: [u.integral(u.values, over="west") == U * L**2 / 10]},
+    "variation": {"energy": lambda u, U, L: U / L / 4 * u.integral(slope(u))},
+    "cubic": {"energy": lambda u, U, L: u.integral(cp.abs(u.values) ** 3) * 9 / (U * L**2)},
+    "huber": {"energy": lambda u, U, L: u.integral(cp.huber(u.values, U / 10)) * 9 / L**2},
+    "exponential": {"energy": lambda u, U, L: u.integral(cp.exp(u.values / U)) * (U / L) ** 2},
+}
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_answers_do_not_depend_on_the_units(name):
+    ((kind, term),) = TERMS[name].items()
+
+    def scaled(U, L):
+        mesh = vemqp.Mesh(MESH.vertices * L, MESH.cells)
+        problem = Problem(source=4 * U / L**2, **{kind: lambda u: term(u, U, L)})
+        return solve(problem, mesh.with_regions({"west": lambda x, y: x < L / 2})).values / U
+
+    plain = scaled(1, 1)
+    assert distance(plain, solve(Problem(source=4), MESH).values) > 0.01
+    for units in ((1e-9, 1e-3), (1e9, 1e3)):
+        assert distance(scaled(*units), plain) < 1e-4
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_the_terms_alone_can_set_the_size(size):
+    problem = Problem(constraints=lambda u: [u.integral(u.values) == size])
+    assert solve(problem, DISC).values.max() / size == pytest.approx(2 / np.pi, rel=0.01)
+
+
+def test_bingham_flow_in_a_pipe():
+    flow = Problem(source=1, energy=lambda u: 0.2 * u.integral(slope(u)))
+    assert solve(flow, DISC).values.max() == pytest.approx((1 - 0.4) ** 2 / 4, rel=0.01)
+    stuck = replace(flow, lower=None, energy=lambda u: 0.7 * u.integral(slope(u)))
+    assert np.abs(solve(stuck, DISC).values).max() < 1e-9
+
+
+def test_integrals_over_regions_and_boundaries():
+    mesh, found = meshes.squares(4).with_regions({"west": lambda x, y: x < 0.5}), []
+
+    def energy(u):
+        x, y = u.mesh.vertices.T
+        u.values.value = 3 * x + y
+        parts = (u.values, cp.abs(u.gradient[:, 0]), 1)
+        found[:] = [
+            u.integral(part, over).value for over in (None, "west", "top") for part in parts
+        ]
+        return 0
+
+    solve(Problem(energy=energy), mesh)
+    assert found == pytest.approx([2, 3, 1, 0.625, 1.5, 0.5, 2.5, 3, 1])
+
+
+def test_a_mean_value_anchors_an_insulated_problem():
+    problem = Problem(
+        source=lambda x, y: np.cos(np.pi * x) * np.pi**2,
+        lower=None,
+        boundary=Neumann(0),
+        constraints=lambda u: [u.integral(u.values) == 0],
+    )
+    mesh = meshes.squares((30, 1))
+    assert distance(solve(problem, mesh).values[0], np.cos(np.pi * mesh.vertices[:, 0])) < 1e-3
+
+
+def test_terms_join_drift_and_nonlinear_data():
+    data = Problem(source=4, drift=(3, 0), diffusion=lambda u: 1 + u, final_time=0.5)
+    box = solve(replace(data, upper=0.15), MESH, steps=2)
+    for backend in ("osqp", "clarabel"):
+        stated = replace(data, constraints=lambda u: [u.values <= 0.15])
+        assert distance(solve(stated, MESH, steps=2, backend=backend).values, box.values) < 1e-5
+
+
+def test_a_run_is_compiled_a_few_times_and_nothing_is_dense(monkeypatch):
+    compiled, compile_ = [], cp.Problem.get_problem_data
+    monkeypatch.setattr(
+        cp.Problem, "get_problem_data", lambda *a, **k: compiled.append(1) or compile_(*a, **k)
+    )
+    problem = Problem(
+        source=5,
+        initial=1,
+        boundary=Neumann(0),
+        final_time=1,
+        constraints=lambda u: [u.values - u.previous <= u.t / 10],
+    )
+    assert solve(problem, MESH, steps=20).values[-1] == pytest.approx(1 + 21 / 20)
+    assert len(compiled) <= 3
+    mesh = meshes.squares(50)
+    tracemalloc.start()
+    solve(problem, mesh, steps=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(mesh.vertices) ** 2 / 2
+
+
+def test_terms_may_change_their_form_and_their_factors():
+    problem = Problem(
+        source=1,
+        boundary=Neumann(0),
+        final_time=4,
+        energy=lambda u: u.t / 10 * u.integral(cp.abs(u.values)),
+        constraints=lambda u: [cp.norm(u.values, 2) <= 0] if u.t == 3 else [],
+    )
+    assert solve(problem, MESH, steps=4).values[:, 0] == pytest.approx(
+        [0, 0.9, 1.7, 0, 0.6], abs=1e-6
+    )
+
+
+def test_a_step_as_a_cvxpy_problem(tmp_path):
+    problem = replace(GENTLE, final_time=0.5, energy=lambda u: u.integral(u.values**2))
+    step = next(vemqp.march(problem, MESH, steps=1))
+    model = vemqp.step_qp(problem, MESH, steps=1).to_cvxpy()
+    model.solve(solver="SCS", eps=1e-9)
+    assert distance(model.variables()[0].value, step.result.z) < 1e-5
+    assert model.constraints[-1].dual_value / 0.5 == pytest.approx(step.duals[0], abs=1e-4)
+    with pytest.raises(ProblemError, match="no box QP"):
+        step.qp.save(tmp_path / "step.npz")
+
+
+@pytest.mark.parametrize(
+    ("problem", "backend"),
+    [(GENTLE, "scs"), (CAPPED, "piqp"), (CAPPED, "highs"), (CAPPED, "clarabel:max_iter=99")],
+)
+def test_other_backends_agree(problem, backend):
+    assert (
+        distance(solve(problem, MESH, backend=backend).values, solve(problem, MESH).values) < 1e-5
+    )
+
+
+def test_a_solver_reached_through_cvxpy_takes_every_cone(monkeypatch):
+    def energy(u):
+        return u.integral(cp.exp(u.values) + cp.power(u.values, 1.5, approx=False))
+
+    problem = replace(GENTLE, energy=energy)
+    direct = solve(problem, MESH)
+    monkeypatch.setattr(adapters.Clarabel, "__call__", adapters.AnyCvxpy.__call__)
+    assert distance(solve(problem, MESH, tol=1e-6).values, direct.values) < 1e-3
+
+
+@pytest.mark.parametrize("spoil", ["x", "y"])
+def test_a_wrong_answer_is_caught_whatever_the_solver_says(monkeypatch, spoil):
+    call = adapters.Clarabel.__call__
+
+    def lying(*arguments):
+        outcome = call(*arguments)
+        return outcome._replace(**{spoil: 0.99 * getattr(outcome, spoil)})
+
+    monkeypatch.setattr(adapters.Clarabel, "__call__", lying)
+    with pytest.raises(SolverError, match="no certified answer"):
+        solve(GENTLE, DISC)
+
+
+@pytest.mark.parametrize(
+    ("problem", "backend", "able"),
+    [(GENTLE, "osqp", "clarabel, scs"), (CAPPED, "multigrid", "osqp, clarabel, scs")],
+)
+def test_a_backend_that_cannot_take_the_model_is_refused(problem, backend, able):
+    with pytest.raises(SolverError, match=f"{backend}' cannot take.*These can: {able}"):
+        vemqp.march(problem, MESH, backend=backend)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (
+            {"constraints": lambda u: [u.values <= 3, slope(u) >= 1]},
+            r"\[1\] is not convex.*u\.gradient",
+        ),
+        ({"energy": lambda u: -u.integral(u.values**2)}, "energy is not convex"),
+        ({"energy": lambda u: cp.abs(u.values)}, r"energy must be one number.*u\.integral"),
+        ({"energy": lambda u: u.integral(u.gradient)}, r"energy failed.*not shape \(40, 2\)"),
+        ({"energy": lambda u: u.integral(u.values, "lft")}, "'lft'.*'west', 'left'"),
+        ({"energy": lambda u: None}, "energy must return a cvxpy expression"),
+        ({"constraints": lambda u: [slope(u) <= u.values]}, "constraints failed.*shape"),
+        ({"constraints": lambda u: [u.values <= u.previous[:, None]]}, "wrong shape"),
+        ({"constraints": lambda u: [cp.norm(u.gradient) <= 1]}, "axis=1"),
+        ({"constraints": lambda u: [u.previous <= 1]}, r"\[0\] must be a cvxpy constraint"),
+        ({"constraints": lambda u: [u.values <= cp.Variable(integer=True)]}, "integer"),
+        ({"constraints": lambda u: [u.values >= 1 if u.t < 1 else u.values**2 >= 1]}, "not convex"),
+        ({"constraints": [1]}, "constraints must be a function of u"),
+    ],
+)
+def test_a_bad_term_is_named_before_the_first_step(term, message):
+    with pytest.raises(ProblemError, match=message):
+        vemqp.march(Problem(final_time=1, **term), MESH, steps=4)
+
+
+@pytest.mark.parametrize("backend", ["osqp", "clarabel", "scs"])
+def test_an_infeasible_step_is_named(backend):
+    problem = Problem(source=1, final_time=1, constraints=lambda u: [u.values <= 0.6 - u.t])
+    with pytest.raises(SolverError, match=r"step 3 of 4.*infeasible.*constraints\[0\]") as caught:
+        solve(problem, MESH, steps=4, backend=backend)
+    assert caught.value.solution.times[-1] == 0.5
