@@ -3,8 +3,6 @@
 import math
 from typing import Any, SupportsInt
 
-import numpy as np
-
 
 def coordinates(point: Any) -> str:
     """Unlike a vertex number, they mean the same in every format."""
@@ -35,4 +33,5 @@ def roughly(point: Any, size: float, t: float | None = None) -> str:
     >>> roughly([0.123456, 12.3456], 0.05)
     '(x, y) = (0.123, 12.346)'
     """
-    return place(np.round(point, 1 - math.floor(math.log10(size))) + 0.0, t)
+    digits = 1 - math.floor(math.log10(size))
+    return place([round(float(c), digits) + 0.0 for c in point], t)
