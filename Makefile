@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 JOBS ?= 2
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-lowest lint docs
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.core
@@ -23,6 +23,10 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.docs
+	rm -rf site
+	$(BIN)/python docs/site/build.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -32,6 +36,10 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --only-binary :all: --editable ".[test,lint]"
+	touch $@ $(VENV)/.core
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --only-binary :all: --editable ".[docs]"
 	touch $@ $(VENV)/.core
 
 $(LOWEST)/constraints.txt: pyproject.toml .ci/lowest.py

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 class BoxQP:
     """Minimise ½ zᵀQz − bᵀz subject to lower ≤ z ≤ upper.
 
+    Unless Q is diagonally dominant, it is factorised once, to check it and `floor`.
+
     Parameters
     ----------
     hessian
@@ -31,8 +33,6 @@ class BoxQP:
     floor
         Positive numbers d with diag(d) ≤ Q, on which the certificate's error bound rests. Without
         them there is a bound only if Q is strictly diagonally dominant.
-
-    Unless Q is diagonally dominant, it is factorised once, to check it and `floor`.
 
     Examples
     --------

@@ -1,0 +1,59 @@
+"""The API page: every public name, with its docstring."""
+
+import inspect
+
+import vemqp
+
+MEMBERS = "\n   :members:\n   :undoc-members:\n   :inherited-members: BaseException, tuple"
+
+
+def public():
+    """Each public class and function, by its full name."""
+    found = {}
+    for name in vemqp.__all__:
+        value = getattr(vemqp, name)
+        if inspect.ismodule(value):
+            found |= {f"vemqp.{name}.{each}": getattr(value, each) for each in value.__all__}
+        else:
+            found[f"vemqp.{name}"] = value
+    return found | {"vemqp.gallery.script": vemqp.gallery.script}
+
+
+def returned(values):
+    """Our classes that have no public name, but that a public function or attribute gives."""
+    hints = [inspect.get_annotations(value).get("return") for value in values]
+    hints += [vemqp.solution.estimate.Estimate, vemqp.solution.stats.Stats]
+    ours = [hint for hint in hints if inspect.isclass(hint) and hint.__module__.startswith("vemqp")]
+    return {f"{hint.__module__}.{hint.__name__}": hint for hint in ours if hint not in values}
+
+
+def section(name, value):
+    if name.count(".") > 1:
+        return {"meshes": "Mesh generators", "gallery": "The gallery"}[name.split(".")[1]]
+    if inspect.isclass(value):
+        return "Errors and warnings" if issubclass(value, Exception) else "Classes"
+    return "Functions"
+
+
+def entry(name, value):
+    if not inspect.isclass(value):
+        return f".. autofunction:: {name}"
+    if issubclass(value, Exception):
+        return f".. autoexception:: {name}"
+    return f".. autoclass:: {name}{MEMBERS}"
+
+
+def api_page():
+    names = public()
+    sections = {"Functions": [], "Classes": []}
+    for name, value in names.items():
+        sections.setdefault(section(name, value), []).append(entry(name, value))
+    sections["Returned objects"] = [entry(*each) for each in returned([*names.values()]).items()]
+    parts = ["API\n===", "From the docstrings. :doc:`reference` has the same names by topic."]
+    for title, entries in sections.items():
+        parts += [f"{title}\n{'-' * len(title)}", *entries]
+    return "\n\n".join(parts) + "\n"
+
+
+def missing_from(html):
+    return [name for name in public() if f'id="{name}"' not in html]
