@@ -62,6 +62,13 @@ def test_a_count_may_be_written_as_a_float():
     assert solve_qp(SMALL, backend="osqp:max_iter=1e3").certified
 
 
+def test_piqp_answers_from_a_process_that_ctrl_c_can_end(monkeypatch):
+    monkeypatch.setattr("vemqp.qp.backends.piqp._LONG", 1)
+    assert solve_qp(SMALL, backend="piqp").z == pytest.approx([1, 0])
+    with pytest.raises(SolverError, match="tau=3"):
+        get_backend("piqp", tau=3)
+
+
 def test_highs_gives_up_in_time():
     qp = step_qp(Problem(source=1), meshes.squares(40))
     with pytest.raises(SolverError, match="time limit"):

@@ -4,12 +4,15 @@ Some solvers never look for it. Others take the signal over, and lose one that c
 moment. So the call runs in a thread of its own, while the main thread waits for the signal.
 """
 
+import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from multiprocessing import Pipe
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -50,6 +53,36 @@ def interruptibly(work: Callable[[], _T]) -> _T:
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return outcome.result()
+
+
+def in_a_child(work: Callable[[], _T]) -> _T:
+    """The same for a solver that holds Python's lock, which no thread can get past.
+
+    On Linux it runs in a forked process, so whatever `work` changes is lost.
+    """
+    if sys.platform != "linux":
+        return work()
+    receiver, sender = Pipe(duplex=False)
+    with warnings.catch_warnings():  # the child needs none of the other threads
+        warnings.simplefilter("ignore", DeprecationWarning)
+        child = os.fork()
+    if not child:
+        try:
+            outcome: Future[_T] = Future()
+            _run(work, outcome)
+            sender.send(outcome.exception() or outcome.result())
+        finally:
+            os._exit(0)
+    try:
+        sender.close()
+        result = receiver.recv()
+    finally:
+        receiver.close()
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+    if isinstance(result, BaseException):
+        raise result
+    return result
 
 
 def _run(work: Callable[[], _T], outcome: Future[_T]) -> None:
