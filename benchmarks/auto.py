@@ -31,7 +31,9 @@ def timed(script, mesh, backend, limit, cold):
         signal.setitimer(signal.ITIMER_PROF, limit)
         began = process_time()
         options = {"steps": script.steps, "times": script.times, "scheme": script.scheme}
-        solution = solve(script.problem, mesh, backend=backend, keep="last", **options)
+        solution = solve(
+            script.problem, mesh, backend=backend, mass=script.mass, keep="last", **options
+        )
         results.put((process_time() - began, solution.backend))
 
     context = multiprocessing.get_context("fork")
@@ -42,22 +44,33 @@ def timed(script, mesh, backend, limit, cold):
     return (float("inf"), backend) if results.empty() else results.get()
 
 
+def mesh_for(own, unknowns):
+    """Voronoi cells on a plain rectangle; otherwise the script's own mesh, refined."""
+    if own.regions or own.curves or set(own.boundaries) != {"left", "right", "bottom", "top"}:
+        while 2 * len(own.vertices) < unknowns:
+            own = own.refine()
+        return own
+    (left, bottom), (right, top) = own.vertices.min(0), own.vertices.max(0)
+    return vemqp.meshes.voronoi(int(0.54 * unknowns), box=(left, right, bottom, top))
+
+
 def main(sizes, cold):
     targets = Targets()
     for unknowns in sizes:
         for name in gallery.NAMES:
             script = gallery.script(name)
-            (left, bottom), (right, top) = script.mesh.vertices.min(0), script.mesh.vertices.max(0)
-            mesh = vemqp.meshes.voronoi(int(0.54 * unknowns), box=(left, right, bottom, top))
+            if script.problem.has_terms:  # none of the rivals takes cvxpy terms
+                continue
+            mesh = mesh_for(script.mesh, unknowns)
             auto, choice = timed(script, mesh, "auto", 3600, cold)
             best, winner = float("inf"), None
             for _ in range(3 if auto < 1 else 1):  # short runs are noisy
-                for rival in RIVALS:
-                    seconds = timed(script, mesh, rival, min(best, 1.5 * auto), cold)
+                for rival in sorted(RIVALS, key=choice.__ne__):
+                    seconds = timed(script, mesh, rival, min(best, 2 * auto, 3600), cold)
                     best, winner = min((best, winner), seconds, key=lambda pair: pair[0])
                 if auto < 1:
                     auto = min(auto, timed(script, mesh, "auto", 3600, cold)[0])
-            what = f"{name}, {unknowns:,}: {choice} in {auto:.2f} s, over {winner}"
+            what = f"{name}, {len(mesh.vertices):,}: {choice} in {auto:.2f} s, over {winner}"
             targets.at_most(what, auto / best, 1.3)
     return targets.missed
 

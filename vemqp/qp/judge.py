@@ -80,11 +80,11 @@ class Judge:
         if not answer.converged and self.margin < 1:
             self.margin, self._may_tighten = 1.0, False
         if passes and error <= promise:
-            if error < promise / 20:
+            if error < promise / 10:
                 self.margin = min(1.0, 2 * self.margin)
             return found
         if passes and self._can_tighten(qp):
-            self.margin = max(self.margin * promise / error / 3, 1e-4)
+            self.margin = max(self.margin * promise / error / 10, 1e-5)
             if qp.size >= _LARGE and attempt < 3:
                 return found._replace(certified=False, error=np.inf)  # simply go on
         if not passes and error <= _NEAR:
