@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vemqp.adaptivity.cellwise import largest_by, largest_in_cells
+from vemqp.adaptivity.recovery import Slopes
 from vemqp.adaptivity.singular import EXTRA_SPLITS, Suspects, review
 from vemqp.adaptivity.stage import Stage
 from vemqp.adaptivity.transfer import evaluation, prolongation
@@ -17,7 +18,6 @@ from vemqp.stepping import Step
 from vemqp.vem.interpolant import Interpolant
 
 _RICHARDSON = 4 / 3  # the finer mesh keeps a quarter of the error
-_INSIDE = 1.15  # at its cells' centres, it loses between nothing and a quarter as much
 
 
 class SpaceError(NamedTuple):
@@ -58,9 +58,11 @@ def space_error(
     u, quantity = trials.compare(reference, times, observe, guess=to_vertices @ coarse.values)
 
     # What interpolation loses between the old vertices is seen in full at the new ones.
-    nodal, lost = _RICHARDSON * (u[:count] - coarse.values), between_vertices(u)
+    nodal, lost = _extrapolated(mesh, u[:count] - coarse.values), between_vertices(u)
     at_vertices = to_vertices @ nodal + lost
-    lost_inside = _INSIDE * (centres @ u - to_centres @ u[:count])
+    # At the new centres, the finer mesh loses some of it too. A kink would exaggerate how much.
+    slopes, lost_inside = Slopes(fine, u), centres @ u - to_centres @ u[:count]
+    lost_inside += _within(slopes.bulge(), lost_inside)
     at_centres = to_centres @ nodal + lost_inside
     noise = (largest_in_cells(mesh, nodal) + largest_in_cells(mesh, -nodal)) / 2
     return SpaceError(
@@ -73,8 +75,22 @@ def space_error(
         ),
         quantity=_RICHARDSON * (quantity - coarse.quantity),
         size=largest(u),
-        suspects=review(suspects, mesh, fine, u),
+        suspects=review(
+            suspects, Slopes(mesh, u[:count]).roughness(), slopes.roughness()[:count], largest(u)
+        ),
     )
+
+
+def _extrapolated(mesh: Mesh, change: Floats) -> Floats:
+    """The finer mesh keeps a quarter of the error's smooth part, but not the coarse one's ripple."""
+    means = _vertex_means(mesh)
+    smooth = means.T @ (means @ change) / means.sum(axis=0)
+    return change + (_RICHARDSON - 1) * _within(smooth, change)
+
+
+def _within(values: Floats, limits: Floats) -> Floats:
+    """`values`, each held between 0 and its limit."""
+    return np.clip(values, np.minimum(limits, 0), np.maximum(limits, 0))
 
 
 def _reference(stage: Stage, suspects: Suspects) -> tuple[Stage, Indices]:

@@ -10,7 +10,7 @@ import numpy as np
 from vemqp.adaptivity.quantity import Quantity, value_of
 from vemqp.adaptivity.stage import Stage
 from vemqp.arrays import Floats
-from vemqp.errors import ResolutionWarning
+from vemqp.errors import AccuracyWarning, ResolutionWarning
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
 from vemqp.solution.keep import Keep
@@ -60,8 +60,11 @@ class Trials:
             problem = replace(problem, initial=guess)
         if self.quantity is None:
             lean, problem = replace(self, keep="last"), replace(problem, exact=None)
+        if self.options.backend is None:
+            lean = replace(lean, options=replace(self.options, backend="auto"))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResolutionWarning)
+            warnings.simplefilter("ignore", AccuracyWarning)
             return self.outcome(lean.solve(problem, stage.mesh, times, observer))
 
 
