@@ -53,9 +53,10 @@ class Strip:
         close = np.bincount(cells.owner, np.isin(cells.indices, near)) > 0
         close &= np.bincount(cells.owner, ~covered[cells.indices]) == 0
         chosen = close[pieces.owner]
-        self._corners = interpolant.extension[pieces.triangles[chosen].ravel()]
-        areas = np.repeat(interpolant.areas[chosen], 3)
-        self._to_vertices = (self._corners.T @ sparse.diags_array(areas)).tocsr()[near]
+        self._corners = interpolant.extension[pieces.triangles[chosen].T.ravel()]
+        areas = np.tile(interpolant.areas[chosen], 3)
+        self._to_vertices = self._corners.T.tocsr()[near]
+        self._to_vertices.data *= areas[self._to_vertices.indices]
 
         known = np.isfinite(forces.full) & covered
         unit = largest(forces.full[near][known[near]]) or 1
@@ -68,12 +69,11 @@ class Strip:
 
         # Each vertex has a mean of g. Sharpen those means into values, for a g that curves.
         mean = neighbours @ (weights * full) / np.maximum(neighbours @ weights, 1e-300)
-        g, everywhere = np.where(known, full, mean), -np.ones(len(full))
-        sizes = np.maximum(self._integrals(everywhere, -everywhere), 1e-300)
+        g, sizes = np.where(known, full, mean), self._integrals(np.ones(len(full)))
         for _ in range(_SHARPENINGS):
-            g[near] += known[near] * (full[near] - self._integrals(everywhere, g) / sizes)
-        self._g = np.maximum(g, 1e-6)
-        whole = np.maximum(self._integrals(everywhere, self._g), 1e-300)
+            g[near] += known[near] * (full[near] - self._integrals(g) / sizes)
+        g = np.maximum(g, 1e-6)
+        self._g, whole = self._at_corners(g), self._integrals(g)
         self._scale = np.clip(self._full, 0, 2 * whole) / whole
 
     def is_telling(self, pool: sparse.csr_array) -> Mask:
@@ -90,9 +90,14 @@ class Strip:
         return np.divide(excess, rate, out=np.where(excess < 0, -np.inf, 0), where=rate > 0)
 
     def _carried(self, level: Floats) -> Floats:
-        return self._scale * self._integrals(level, self._g)
+        """∫ g φ_i over the part where `level` is negative."""
+        moments = negative_moments(self._at_corners(level), self._g)
+        return self._scale * (self._to_vertices @ moments.ravel())
 
-    def _integrals(self, level: Floats, density: Floats) -> Floats:
-        """∫ density φ_i over the part where `level` is negative."""
-        at_corners = ((self._corners @ values).reshape(-1, 3) for values in (level, density))
-        return self._to_vertices @ negative_moments(*at_corners).ravel()
+    def _integrals(self, density: Floats) -> Floats:
+        """∫ density φ_i by the same rule, over all. It is never quite zero."""
+        means = np.tile(self._at_corners(density).sum(axis=0) / 9, 3)
+        return self._to_vertices @ means + 1e-300
+
+    def _at_corners(self, values: Floats) -> Floats:
+        return (self._corners @ values).reshape(3, -1)

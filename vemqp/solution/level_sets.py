@@ -48,17 +48,16 @@ def _cut_triangles(pieces: Triangulation, level: Floats) -> tuple[Indices, Indic
 def negative_moments(level: Floats, density: Floats) -> Floats:
     """The mean over each triangle of density × each corner's hat function, where `level` < 0.
 
-    Both are given at the corners, as (m, 3). The rule has one point in each part of a triangle.
+    Both are given at the corners, as (3, m). The rule has one point in each part of a triangle.
     """
-    moments = np.repeat(density.mean(axis=1, keepdims=True) / 3, 3, axis=1)
     negative = level < 0
-    count = negative.sum(axis=1)
-    moments[count == 0] = 0
+    count = negative.sum(axis=0, dtype=np.int8)
+    moments = np.tile(density.sum(axis=0) / 9 * (count > 0), (3, 1))
     cut = np.flatnonzero(count % 3)
-    level, lone = level[cut], negative[cut] == (count[cut, None] == 1)
-    at_tip = level[lone][:, None]
+    level, lone = level[:, cut], negative[:, cut] == (count[cut] == 1)
+    at_tip = (level * lone).sum(axis=0)
     reach = np.divide(at_tip, at_tip - level, out=np.ones_like(level), where=~lone)
-    centre = np.where(lone, 4 - reach.sum(axis=1, keepdims=True), reach) / 3
-    tip = (reach.prod(axis=1) * (centre * density[cut]).sum(axis=1))[:, None] * centre
-    moments[cut] = np.where(at_tip < 0, tip, moments[cut] - tip)
+    centre = np.where(lone, 4 - reach.sum(axis=0), reach) / 3
+    tip = reach.prod(axis=0) * (centre * density[:, cut]).sum(axis=0) * centre
+    moments[:, cut] = np.where(at_tip < 0, tip, moments[:, cut] - tip)
     return moments
