@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 DOCS = Path(__file__).parent
 NOTEBOOK = DOCS.parent / "scenarios" / "lesson.py"
 NOTE = """*This is the static version of [a notebook](../scenarios/lesson.py). For sliders that move
-$b$, install the extra `teach` and run `marimo edit scenarios/lesson.py`. This page is written by
-`python docs/build_lesson.py`.*"""
+$b$, install the extra `teach` and run `marimo edit scenarios/lesson.py`; its ▷ button runs the
+cells. This page is written by `python docs/build_lesson.py`.*"""
 
 
 def shown_code():
