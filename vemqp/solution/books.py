@@ -58,7 +58,8 @@ class Integrals:
         regions, count = space.mesh.regions, len(space.mesh.cells)
         self._whole, self.names = space.unit_load, [INTEGRAL + name for name in regions]
         weights = (
-            space.weighted_load(1.0 * np.isin(np.arange(count), c)) for c in regions.values()
+            space.weighted_load(np.isin(np.arange(count), c).astype(float))
+            for c in regions.values()
         )
         rows = [sparse.csr_array(row[None]) for row in weights]
         self._parts = sparse.vstack(rows).tocsr() if rows else None
