@@ -1,18 +1,22 @@
-"""Draw the manual's pictures. The paper's study draws its own: see validation.md."""
+"""Draw the manual's pictures, or those named. The paper's study draws its own: see validation.md."""
 
+import runpy
 import shutil
+import sys
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import shapely
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import vemqp
 from vemqp import meshes
 from vemqp.plots.mesh import cell_polygons, domain_axes
 
-FIGURES = Path(__file__).parent / "figures"
+FIGURES = Path(__file__).resolve().parent / "figures"
 
 
 def draw_meshes():
@@ -65,7 +69,18 @@ def draw_bench():
     figure.savefig(FIGURES / "bench.png", dpi=90)
 
 
+def draw_gallery():
+    """Each scenario draws its own picture, into the current folder."""
+    (FIGURES / "gallery").mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for name in vemqp.gallery.__all__:
+            runpy.run_path(str(vemqp.gallery.script(name).path), run_name="__main__")
+            picture = Image.open(f"{name}.png").convert("RGB")
+            picture.quantize(128).save(FIGURES / "gallery" / f"{name}.png", optimize=True)
+            plt.close("all")
+
+
 if __name__ == "__main__":
-    draw_meshes()
-    draw_demo()
-    draw_bench()
+    parts = {name[5:]: part for name, part in globals().items() if name.startswith("draw_")}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -42,3 +42,8 @@ def test_the_reference_has_every_name_and_option():
     ]
     commands = [f"vemqp {name}" for name in main.commands]
     assert [name for name in [*vemqp.__all__, *options, *commands] if f"`{name}" not in text] == []
+
+
+def test_the_gallery_shows_every_scenario():
+    text = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"figures/gallery/(\w+)\.png", text)) == sorted(vemqp.gallery.__all__)

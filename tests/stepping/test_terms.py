@@ -247,3 +247,11 @@ def test_an_infeasible_step_is_named(backend):
     with pytest.raises(SolverError, match=r"step 3 of 4.*infeasible.*constraints\[0\]") as caught:
         solve(problem, MESH, steps=4, backend=backend)
     assert caught.value.solution.times[-1] == 0.5
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-5])
+def test_degenerate_cones_on_a_regular_mesh(tol):
+    pile = replace(GENTLE, source=1, diffusion=0, final_time=0.6)
+    solution = solve(pile, meshes.triangles(16, box=(-1, 1, -1, 1)), steps=32, tol=tol)
+    assert solution.evaluate([0, 0.75], [0, 0]) == pytest.approx([0.6, 0.25], abs=0.02)
+    assert solution.stats.residuals.max() <= 100 * tol

@@ -62,8 +62,9 @@ class Clarabel(Adapter):
             sparse.triu(p.P, format="csc"), p.q, p.A, p.b, cones, options
         )
         found = interruptibly(solver.solve)
-        # "Almost" is within looser tolerances than these, so the certificate decides.
+        # Asked for so much, it often ends by stalling. The certificate then decides.
         status = str(found.status).removeprefix("Almost")
+        status = "Solved" if status in ("InsufficientProgress", "NumericalError") else status
         words = {
             "Solved": "solved",
             "PrimalInfeasible": "infeasible",

@@ -16,7 +16,7 @@ from vemqp.qp.conic import adapters
 from vemqp.qp.conic.program import ConeProgram, Cones
 
 _OWN = {"osqp": adapters.Osqp, "clarabel": adapters.Clarabel, "scs": adapters.Scs}
-_AIMS = (1e-2, 1e-4)  # times tol
+_AIMS = (1e-2, 1e-4, 1e-3)  # times tol
 _LEEWAY = 100  # times tol: an interior-point method often stalls there on a cone
 _MOST_WARNED_OF = 1e-4
 
@@ -63,17 +63,19 @@ class ConicSolver:
         """The best answer of a few attempts from the start (x, y), or `NoMinimiser`."""
         if not self._takes(program.cones):  # the terms have changed in kind
             self._choose(self.backend if self._is_named else "clarabel", program.cones)
-        began, found = perf_counter(), []
+        began, found, tol = perf_counter(), [], self.tol
         for factor in _AIMS:
-            outcome = self._call(program, x, y, max(aim * factor * self.tol, 1e-14))
+            outcome = self._call(program, x, y, max(aim * factor * tol, 1e-14))
             if outcome.status != "solved" and self.name == "osqp" and not self._is_named:
                 self._choose("clarabel", program.cones)
                 return self.solve(program, x, y, aim)
             found.append((outcome, program.certify(outcome.x, outcome.y)))
-            if outcome.status == "solved":
-                if found[-1][1].residual <= max(self.tol, self._worst_accepted):
+            enough = _LEEWAY * self.tol if len(found) > 1 else max(self.tol, self._worst_accepted)
+            if outcome.status == "solved" and np.isfinite(residual := found[-1][1].residual):
+                if residual <= enough:
                     break
                 x, y = outcome.x, outcome.y
+            tol = min(tol, 1e-8)  # the solver's measure has proved laxer than ours
         best, certificate = min(found, key=lambda f: (f[0].status != "solved", f[1].residual))
         work = sum(outcome.iterations for outcome, _ in found), len(found), perf_counter() - began
         return ConicResult(best.x, best.y, certificate, best.status, *work)

@@ -16,6 +16,7 @@ from vemqp.wording import roughly
 _PROBES = 12_000  # over the domain, at least
 _PROBES_IF_BLANK = 400_000
 _PEAKS, _ZOOMS = 60, 12  # so many triangles are split, so many times
+_FINE = 20_000  # cells, which miss so little that one time will do
 _MISSED = 0.1  # of the source's variation
 
 Triangles = NDArray[np.complex128]  # (3, m) corners, as x + iy
@@ -49,7 +50,7 @@ def narrow_source(discrete: Discretisation, times: list[float], u: Floats) -> Na
     field = discrete.sources.density.field
     if not any(part.function and "x" in part.function.arguments for part in field.leaves()):
         return None
-    times = times if field.varies_in_time else times[:1]
+    times = times if field.varies_in_time and len(discrete.space.mesh.cells) < _FINE else times[-1:]
     blank = not any(np.ptp(discrete.sources.density(t, u)) for t in times)
     for t in reversed(times):
         try:
