@@ -76,7 +76,7 @@ def draw_gallery():
         for name in vemqp.gallery.__all__:
             runpy.run_path(str(vemqp.gallery.script(name).path), run_name="__main__")
             picture = Image.open(f"{name}.png").convert("RGB")
-            picture.quantize(128).save(FIGURES / "gallery" / f"{name}.png", optimize=True)
+            picture.save(FIGURES / "gallery" / f"{name}.png", optimize=True)
             plt.close("all")
 
 
