@@ -28,7 +28,7 @@ def scenarios():
     for name in gallery.NAMES:
         script = gallery.script(name)
         if script.reference_values:
-            timing = {"steps": script.steps, "scheme": script.scheme}
+            timing = {"steps": script.steps, "scheme": script.scheme, "accuracy": script.accuracy}
             solution = vemqp.solve(script.problem, script.mesh, **timing)
             for quantity, (value, reference) in script.reference_values(solution).items():
                 yield {
@@ -37,7 +37,7 @@ def scenarios():
                     "reference": f"{reference:.6f}",
                     "value": f"{value:.6f}",
                     "difference": float(value - reference),
-                    "vertices": len(script.mesh.vertices),
+                    "vertices": len(solution.mesh.vertices),
                 }
 
 
@@ -50,7 +50,6 @@ def fronts():
         lines = {
             "plain contour": zero_lines(pieces, extension @ solution.values[-1] - 1e-9),
             "free_boundary": solution.free_boundary(),
-            "on exact values": dataclasses.replace(solution, values=solution.exact).free_boundary(),
         }
         radii = {key: np.hypot(*(np.vstack(found) - (0, 1 / 3)).T) for key, found in lines.items()}
         misses = {key: np.abs(r - (1 / 3 + 0.3)).mean() / mesh.h for key, r in radii.items()}
