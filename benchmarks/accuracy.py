@@ -1,0 +1,146 @@
+"""The estimate against the true error, and the targets of the search for an accuracy.
+
+Name parts to run only those: estimates, searches, quantities, cost, corner, circle, refinement.
+Times are CPU seconds.
+"""
+
+import sys
+import warnings
+from time import process_time
+
+import cases
+import numpy as np
+from closed_forms import CASES, FAMILIES, true_error
+
+import vemqp
+from vemqp.errors import ResolutionWarning
+
+
+def timed(work, *arguments, **options):
+    began = process_time()
+    return work(*arguments, **options), process_time() - began
+
+
+def sizes(solution):
+    return f"{len(solution.mesh.vertices):,} vertices, {len(solution.stats)} steps"
+
+
+def estimates(targets):
+    for name, (problem, make, smooth) in CASES.items():
+        ratios = []
+        for family in FAMILIES:
+            for n in (8, 16) if problem.has_terms else (8, 16, 32):
+                options = {"steps": None if problem.steady else n, "backend": "auto"}
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", ResolutionWarning)
+                    solution = vemqp.solve(problem, make(family, n), estimate=True, **options)
+                ratios.append(solution.estimate.total / true_error(solution, problem.exact))
+        what = f"{name}: estimate / error is {min(ratios):.2f} to {max(ratios):.2f}; factor"
+        targets.at_most(what, max(max(ratios), 1 / min(ratios)), 1.25 if smooth else 2)
+
+
+def searches(targets):
+    for name, (problem, make, _) in CASES.items():
+        accuracy, shares = {"sandpile": 1e-1, "two phases": 1e-2}.get(name, 3e-3), []
+        for number, family in enumerate(FAMILIES):
+            options = {"scheme": ("bdf2", "euler")[number % 2], "backend": "auto", "keep": "last"}
+            solution = vemqp.solve(problem, make(family, 8), accuracy=accuracy, **options)
+            shares.append(true_error(solution, problem.exact) / accuracy)
+        targets.at_most(f"{name}: error / {accuracy:g}, from {min(shares):.2f} to", max(shares), 1)
+
+
+def quantities(targets):
+    put, membrane, melting = (
+        vemqp.gallery.script("american-put"),
+        CASES["membrane"],
+        CASES["melting"],
+    )
+    drift = 0.05 - np.array([0.2, 0.3]) ** 2 / 2
+    wanted = {
+        "membrane's contact area": (membrane, lambda s: s.contact_area(), 1.530444, 3e-3),
+        "membrane's flux": (membrane, lambda s: s.flux(), -4.274196, 1e-3),
+        "membrane at (1, 0)": (membrane, lambda s: s.evaluate(1, 0), 0.4715199, 1e-3),
+        "ice left": (melting, lambda s: s.contact_area(), 0.25 * (1.5 - 1.240125), 1e-2),
+        "put's price": (
+            (put.problem, lambda family, n: FAMILIES[family](n, box=(3.1, 6.1, 3.1, 6.1))),
+            lambda s: s.evaluate(*np.log(100) + drift),
+            7.010177,
+            3e-3,
+        ),
+    }
+    for name, ((problem, make, *_), quantity, reference, accuracy) in wanted.items():
+        options = {"accuracy": accuracy, "quantity": quantity, "scheme": "bdf2", "backend": "auto"}
+        values = [quantity(vemqp.solve(problem, make(f, 8), **options)) for f in FAMILIES]
+        shares = np.abs(np.array(values) / reference - 1) / accuracy
+        targets.at_most(f"{name}: error / {accuracy:g}, from {min(shares):.2f} to", max(shares), 1)
+
+
+def cost(targets):
+    asked = {"hill": 1e-3, "harmonic": 1e-4, "membrane": 1e-3, "cooling": 1e-2, "circle": 1e-2}
+    for backend in None, "multigrid":
+        for name, accuracy in asked.items():
+            (problem, make, _), ratios = CASES[name], []
+            for family in FAMILIES:
+                mesh, options = make(family, 8), {"backend": backend, "keep": "last"}
+                solution, whole = timed(vemqp.solve, problem, mesh, accuracy=accuracy, **options)
+                times = None if problem.steady else np.append(0, solution.stats.times)
+                _, one = timed(vemqp.solve, problem, solution.mesh, times=times, **options)
+                ratios.append(whole / one)
+            what = f"{name}, by {solution.backend}: search / one solve, from {min(ratios):.1f} to"
+            targets.at_most(what, max(ratios), 15)
+
+
+def corner(targets):
+    """Even refinement is timed by its last solve alone, and only until that is 20 times slower."""
+    script = vemqp.gallery.script("l-shape")
+    problem = script.problem
+    for backend in None, "multigrid":
+        solution, seconds = timed(vemqp.solve, problem, script.mesh, accuracy=3e-3, backend=backend)
+        name = f"L-shape, by {solution.backend}"
+        targets.at_most(f"{name}: error", true_error(solution, problem.exact), 3e-3)
+        targets.at_most(f"{name}: vertices", len(solution.mesh.vertices), 15_000)
+        mesh, error, even = script.mesh, np.inf, 0
+        while error > 3e-3 and even < 20 * seconds and len(mesh.vertices) < 2e6:
+            mesh = mesh.refine()
+            uniform, even = timed(vemqp.solve, problem, mesh, backend=backend)
+            error = np.abs(uniform.values - uniform.exact).max() / uniform.exact.max()
+        what = f"{name}: {even:.0f} s for {error:.1e} at {len(mesh.vertices):,} even vertices"
+        targets.at_least(f"{what}, over {seconds:.1f} s", even / seconds, 20)
+
+
+def circle(targets):
+    problem, make, _ = CASES["circle"]
+    for scheme, backend in ("bdf2", None), ("bdf2", "multigrid"), ("euler", "multigrid"):
+        options = {"scheme": scheme, "backend": backend, "keep": "last"}
+        solution, seconds = timed(
+            vemqp.solve, problem, make("voronoi", 14), accuracy=1e-3, **options
+        )
+        what = f"circle, {scheme} by {solution.backend}: {sizes(solution)}, {seconds:.0f} s; error"
+        targets.at_most(what, true_error(solution, problem.exact), 1e-3)
+
+
+def refinement(targets):
+    def assemble(mesh):
+        space = vemqp.Space(mesh)
+        return space.mass, space.stiffness, space.load(lambda x, y: x)
+
+    for name, mesh in (
+        ("Voronoi", vemqp.meshes.voronoi(100_000)),
+        ("square", vemqp.meshes.squares(316)),
+    ):
+        splitting = min(timed(mesh.refine)[1] for _ in range(3))
+        assembling = min(timed(assemble, mesh)[1] for _ in range(3))
+        what = f"{splitting:.2f} s to split 100,000 {name} cells, over their assembly"
+        targets.at_most(what, splitting / assembling, 2)
+
+
+PARTS = estimates, searches, quantities, cost, corner, circle, refinement
+
+if __name__ == "__main__":
+    targets = cases.Targets()
+    for backend in "osqp", "multigrid":  # loading them is no part of any search
+        vemqp.solve(vemqp.Problem(source=1), vemqp.meshes.squares(60), backend=backend)
+    for part in PARTS:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part(targets)
+    sys.exit(bool(targets.missed))
