@@ -2,7 +2,7 @@
 
 Each run is the CPU time of `solve` in a process that has loaded no backend, so loading counts.
 
-python benchmarks/auto.py [--cold] [unknowns ...]     (--cold: nothing is compiled yet)
+python benchmarks/auto.py [--cold] [unknowns ...] [problem ...]   (--cold: nothing is compiled)
 """
 
 import multiprocessing
@@ -54,10 +54,10 @@ def mesh_for(own, unknowns):
     return vemqp.meshes.voronoi(int(0.54 * unknowns), box=(left, right, bottom, top))
 
 
-def main(sizes, cold):
+def main(sizes, names, cold):
     targets = Targets()
     for unknowns in sizes:
-        for name in gallery.NAMES:
+        for name in names:
             script = gallery.script(name)
             if script.problem.has_terms:  # none of the rivals takes cvxpy terms
                 continue
@@ -76,5 +76,7 @@ def main(sizes, cold):
 
 
 if __name__ == "__main__":
-    given = [int(word) for word in sys.argv[1:] if word != "--cold"]
-    sys.exit(main(given or [1_000, 3_000, 10_000, 30_000, 100_000], "--cold" in sys.argv))
+    words = sys.argv[1:]
+    sizes = [int(word) for word in words if word.isdecimal()] or [1_000, 10_000, 100_000]
+    names = [word for word in words if gallery.has(word)] or gallery.NAMES
+    sys.exit(main(sizes, names, "--cold" in words))

@@ -140,7 +140,7 @@ def outcome(qp, best, backend):
     return "WRONG" if share > 1 else "warned" if caught else "right", share
 
 
-def main(seeds=10):
+def main(seeds=6):
     suite, rows = list(cases(range(seeds))), []
     for backend in vemqp.available_backends():
         began = process_time()

@@ -87,6 +87,8 @@ class Judge:
             self.margin = max(self.margin * promise / error / 10, 1e-5)
             if qp.size >= _LARGE and attempt < 3:
                 return found._replace(certified=False, error=np.inf)  # simply go on
+        if not passes and answer.converged and attempt == 1:
+            return found._replace(error=np.inf)  # a tighter tolerance is mostly all that it needs
         if not passes and error <= _NEAR:
             return found
         if certificate.residual > max(_NEAR, tol) and qp.certifier.rounding < _SINGULAR:
