@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 JOBS ?= 2
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-lowest lint docs bench
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.core
@@ -26,6 +26,9 @@ lint: $(VENV)/.test
 docs: $(VENV)/.docs
 	rm -rf site
 	$(BIN)/python docs/site/build.py
+
+bench: $(VENV)/.test
+	$(BIN)/python benchmarks/performance.py --write
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,7 @@
-"""The targets for the default backend, for assembly and for the command."""
+"""The default backend, assembly and the command."""
 
 import itertools
+import json
 import subprocess
 import sys
 import tempfile
@@ -10,12 +11,16 @@ import numpy as np
 
 import vemqp
 
+BACKENDS = {"tuned": {}, "untuned": {"rho": 0.1, "adaptive_rho": True}}
 
-def step_seconds(unknowns, backend):
-    """Means over eight steps: all the time in the backend, and OSQP's own part of it."""
-    run = vemqp.march(cases.circle(1e-3, 12), cases.voronoi(unknowns), steps=12, backend=backend)
-    results = [step.result for step in itertools.islice(run, 4, None)]
-    return np.mean([(r.solve_time, r.details["solver_time"]) for r in results], axis=0)
+
+def step_figures(path, name):
+    """Means over steps 4 to 7 of the time in the backend and of OSQP's own; and the peak memory."""
+    backend = vemqp.get_backend("osqp", **BACKENDS[name])
+    run = vemqp.march(cases.circle(1e-3, 7), vemqp.read_mesh(path), steps=7, backend=backend)
+    results = [step.result for step in itertools.islice(run, 3, None)]
+    seconds = np.mean([(r.solve_time, r.details["solver_time"]) for r in results], axis=0)
+    return [*seconds, cases.peak_gigabytes()]
 
 
 def assemble(mesh):
@@ -28,24 +33,35 @@ def command(*arguments):
         return subprocess.check_output([sys.executable, "-m", "vemqp", *arguments], cwd=folder)
 
 
-def main():
-    targets = cases.Targets()
-    tuned, own = step_seconds(100_000, "osqp")
-    targets.at_most("GB at 100,000 unknowns", cases.peak_gigabytes(), 1.5)
-    targets.at_most("step through cvxpy over OSQP's own time, 100,000", tuned / own, 1.3)
-    targets.at_most("the same at 10,000", np.divide(*step_seconds(10_000, "osqp")), 1.3)
-    untuned, _ = step_seconds(100_000, vemqp.get_backend("osqp", rho=0.1, adaptive_rho=True))
-    targets.at_least(f"speed ({tuned:.2f} s a step) over OSQP's default ρ", untuned / tuned, 1.5)
-
-    mesh = vemqp.meshes.voronoi(100_000)
-    targets.at_most(
-        "s to assemble 100,000 cells", cases.least_seconds(lambda: assemble(mesh), 3), 3
+def table(targets):
+    small, (tuned, own, peak), (untuned, *_) = (
+        cases.in_new_process("default_backend.py", cases.mesh_file(unknowns), name)
+        for unknowns, name in ((10_000, "tuned"), (100_000, "tuned"), (100_000, "untuned"))
     )
-    targets.at_most("s for --help", cases.least_seconds(lambda: command("--help"), 5), 0.5)
+    assembly = cases.least_seconds(lambda: assemble(cases.voronoi(100_000)), 3)
+    usage = cases.least_seconds(lambda: command("--help"), 5)
     demo = cases.least_seconds(lambda: command("run", "oscillating-circle"), 2)
-    targets.at_most("s for the demo, from start to exit", demo, 15)
-    return targets.missed
+    overheads = small[0] / small[1], tuned / own
+    targets.at_most("GB of the default backend at 100,000 unknowns", peak, 1.5)
+    targets.at_most("step through cvxpy over OSQP's own time", max(overheads), 1.3)
+    targets.at_least("speed over OSQP's default ρ", untuned / tuned, 1.5)
+    targets.at_most("s to assemble for 100,000 unknowns", assembly, 1.5)
+    targets.at_most("s for --help", usage, 0.5)
+    targets.at_most("s for the demo", demo, 15)
+    return [
+        ["Figure", "Measured"],
+        [
+            "A step at 10,000 and 100,000 unknowns",
+            ", ".join(map(cases.duration, (small[0], tuned))),
+        ],
+        ["Those steps through cvxpy, over OSQP's own time", "{:.2f}, {:.2f}".format(*overheads)],
+        ["Speed over OSQP's default ρ, at 100,000", untuned / tuned],
+        ["Peak memory at 100,000", f"{peak:.2f} GB"],
+        ["Assembly of M, A and a load, at 100,000", cases.duration(assembly)],
+        ["The demo, from start to exit", cases.duration(demo)],
+        ["`vemqp --help`", cases.duration(usage)],
+    ]
 
 
 if __name__ == "__main__":
-    sys.exit(bool(main()))
+    print(json.dumps(step_figures(*sys.argv[1:])))

@@ -1,29 +1,25 @@
-"""Reading and checking 1,000,000 cells against 100,000, in each format that vemqp writes."""
+"""Making a Voronoi mesh, and reading and checking it in each format that vemqp writes."""
 
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import cases
 
 import vemqp
 
+REPEATS = {100_000: 3, 1_000_000: 1}  # by unknowns
 
-def main():
-    targets = cases.Targets()
-    grids = [vemqp.meshes.voronoi(cells) for cells in (100_000, 1_000_000)]
+
+def reading_seconds(unknowns, suffix):
+    path = cases.mesh_file(unknowns, suffix)
+    return cases.least_seconds(partial(vemqp.read_mesh, path), REPEATS[unknowns])
+
+
+def table(targets):
+    times = {"Making it": [cases.timed_voronoi(unknowns)[1] for unknowns in REPEATS]}
     for suffix in (".vtu", ".off", ".mat"):
-        seconds = []
-        for mesh in grids:
-            with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, f"mesh{suffix}")
-                vemqp.write_mesh(mesh, path)
-                seconds.append(cases.least_seconds(partial(vemqp.read_mesh, path), 3))
-        small, large = seconds
-        targets.at_most(f"{suffix}: {large:.2f} s over {small:.2f} s", large / small, 15)
-    return targets.missed
-
-
-if __name__ == "__main__":
-    sys.exit(bool(main()))
+        small, large = times[f"Reading `{suffix}`"] = [reading_seconds(n, suffix) for n in REPEATS]
+        targets.at_most(f"growth of reading {suffix}", large / small, 15)
+    return [
+        ["Task", *(f"{cases.CELLS[unknowns]:,} cells" for unknowns in REPEATS), "Growth"],
+        *([task, *map(cases.duration, both), both[1] / both[0]] for task, both in times.items()),
+    ]

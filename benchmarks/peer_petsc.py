@@ -115,7 +115,7 @@ def main(path, method, target, limit):
         if fastest > 10
         else [
             [solve(*problem, step, options, target, 2 * limit) for step in steps]
-            for _ in range(3 if fastest < 1 else 1)
+            for _ in range(5 if fastest < 0.2 else 3 if fastest < 0.5 else 1)
         ]
     )
     seconds, errors, iterations = np.array(rounds).T

@@ -13,7 +13,6 @@ from vemqp.qp import DEFAULT_TOL, QPSolver
 OSQP_DEFAULT_RHO = {"rho": 0.1, "adaptive_rho": True}
 BACKENDS = {
     "multigrid": ("multigrid", {"threads": 1}),
-    "multigrid-2": ("multigrid", {"threads": 2}),
     "osqp-default": ("osqp-direct", OSQP_DEFAULT_RHO),
     "osqp-tuned": ("osqp-direct", {}),
 }
@@ -68,7 +67,12 @@ def through_piqp():
     return solve
 
 
-def main(path, name, target, limit, loosest=1.0):
+def more_turns(seconds):
+    """The least of several times is taken. peer_petsc.py has the same rule."""
+    return 4 if seconds < 0.2 else 2 if seconds < 0.5 else 0
+
+
+def main(path, name, target, limit):
     data = dict(np.load(path))
     template = vemqp.BoxQP.unchecked(
         sparse.csr_array((data["entries"], data["indices"], data["indptr"]))
@@ -93,24 +97,23 @@ def main(path, name, target, limit, loosest=1.0):
                 break
         return np.array(rows)
 
-    ours = name.startswith("multigrid")
+    ours = name == "multigrid"
     if ours:  # load the compiled kernels
         vemqp.solve(vemqp.gallery.torsion(), vemqp.meshes.squares(20), backend="multigrid")
-    for tol in [DEFAULT_TOL] if ours else [tol for tol in LADDER if tol < 2 * loosest]:
+    for tol in [DEFAULT_TOL] if ours else LADDER:
         rows = run(tol, give_up=not ours)
         if rows[:, 0].max() > limit:
             return {"seconds": None}
         # A slow peer is not asked again, since a tighter tolerance could only take longer.
         if rows[:, 1].max() <= target or rows[0, 0] > 10:
             break
-    repeats = [rows] + [run(tol, give_up=not ours) for _ in range(2 * int(rows[0, 0] < 1))]
+    repeats = [rows] + [run(tol, give_up=not ours) for _ in range(more_turns(rows[0, 0]))]
     seconds, errors, iterations = np.array(repeats).T
     setting = f"max_iter={piqp_iterations(tol)}" if name == "piqp" else f"tol={tol:g}"
     return {
         "seconds": seconds.min(axis=1).mean(),
         "error": errors.max(),
         "iterations": iterations.mean(),
-        "tol": tol,
         "settings": setting + ", first step only" * (len(rows) < len(data["answer"])),
     }
 

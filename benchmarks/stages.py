@@ -1,0 +1,64 @@
+"""The stages of a multigrid run on a stored mesh, in CPU seconds.
+
+speed_ups.py runs this in a new process for each version, so it uses only released names.
+"""
+
+import dataclasses
+import json
+import sys
+from itertools import islice
+from time import process_time
+
+import cases
+import numpy as np
+import psutil
+
+import vemqp
+
+DT, SETTLING, ORDINARY, NEW_LENGTHS = 1e-3, 20, 20, 6
+
+
+def seconds(work):
+    began = process_time()
+    work()
+    return process_time() - began
+
+
+def seconds_a_step(run, steps):
+    return seconds(lambda: sum(1 for _ in islice(run, steps))) / steps
+
+
+def equal_steps(circle, mesh):
+    began = process_time()
+    run = vemqp.march(circle, mesh, steps=round(circle.final_time / DT), backend="multigrid")
+    next(run)
+    first = process_time() - began
+    seconds_a_step(run, SETTLING - 1)
+    before = psutil.Process().memory_info().rss
+    ordinary = seconds_a_step(run, ORDINARY)
+    creep = psutil.Process().memory_info().rss / before
+    return {"first": first, "ordinary": ordinary, "creep": creep, "peak": cases.peak_gigabytes()}
+
+
+def unequal_steps(circle, mesh):
+    """Every length is new, and within 20% of DT. The first three steps are not timed."""
+    times = np.append(0, np.cumsum(DT * (1 + 0.2 * np.sin(np.arange(3 + NEW_LENGTHS)))))
+    problem = dataclasses.replace(circle, final_time=times[-1])
+    run = vemqp.march(problem, mesh, times=times, backend="multigrid")
+    seconds_a_step(run, 3)
+    return seconds_a_step(run, NEW_LENGTHS)
+
+
+def main(path):
+    circle, membrane = vemqp.gallery.oscillating_circle(), vemqp.gallery.membrane()
+    small = vemqp.meshes.squares(30, box=cases.BOX)
+    figures = {"loading": seconds(lambda: unequal_steps(circle, small))}
+    mesh = vemqp.read_mesh(path)
+    figures |= equal_steps(circle, mesh) | {"new length": unequal_steps(circle, mesh)}
+    mesh = vemqp.Mesh(2 * mesh.vertices, mesh.cells)
+    figures["steady"] = seconds(lambda: vemqp.solve(membrane, mesh, backend="multigrid"))
+    return figures | {"peak of all": cases.peak_gigabytes()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(main(sys.argv[1])))
