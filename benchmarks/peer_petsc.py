@@ -7,7 +7,7 @@ oracle that stops it at the first Newton iterate within the target of the known 
 import itertools
 import json
 import sys
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 from petsc4py import PETSc
@@ -69,10 +69,10 @@ def solve(Q, root, data, step, options, target, limit):
         f.axpy(-1, b)
 
     def oracle(snes, *_):
-        now = perf_counter()
+        now = process_time()
         z = snes.getSolution().getArray(readonly=True) / root
         seen["error"] = np.abs(z - best).max() / np.abs(best).max()
-        seen["spent"] += perf_counter() - now
+        seen["spent"] += process_time() - now
         return 2 if seen["error"] <= target or now - began - seen["spent"] > limit else 0
 
     snes, prefix = PETSc.SNES().create(), next(PREFIXES)
@@ -84,9 +84,9 @@ def solve(Q, root, data, step, options, target, limit):
     snes.setFromOptions()
     snes.setVariableBounds(lower, upper)
     snes.setConvergenceTest(oracle)
-    began = perf_counter()
+    began = process_time()
     snes.solve(None, y)
-    seconds = perf_counter() - began - seen["spent"]
+    seconds = process_time() - began - seen["spent"]
     iterations = snes.getLinearSolveIterations()
     snes.destroy()
     for name in (*NEWTON, *options):
@@ -100,9 +100,9 @@ def main(path, method, target, limit):
     for alternatives in choices:
         options = {**options, **alternatives[0]}
     first = fastest, error, _ = solve(*problem, 0, options, target, limit)
-    fastest, deadline = fastest if error <= target else limit, perf_counter() + limit
+    fastest, deadline = fastest if error <= target else limit, process_time() + limit
     for alternative in (other for alternatives in choices for other in alternatives[1:]):
-        if perf_counter() + fastest < deadline:
+        if process_time() + fastest < deadline:
             tried = solve(*problem, 0, {**options, **alternative}, target, fastest)
             if tried[1] <= target and tried[0] < fastest:
                 first, options = tried, {**options, **alternative}

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 from scipy import sparse
@@ -20,14 +20,34 @@ BACKENDS = {
 LADDER = [10.0**-k for k in range(5, 17)]
 
 
+class Timed:
+    """A backend that counts its CPU seconds."""
+
+    def __init__(self, backend):
+        self._backend, self.setup_time, self.solve_time = backend, 0.0, 0.0
+
+    def setup(self, qp):
+        began = process_time()
+        solve = self._backend.setup(qp)
+        self.setup_time += process_time() - began
+
+        def timed_solve(*arguments):
+            began = process_time()
+            answer = solve(*arguments)
+            self.solve_time += process_time() - began
+            return answer
+
+        return timed_solve
+
+
 def through_vemqp(name):
-    backend = vemqp.get_backend(BACKENDS[name][0], **BACKENDS[name][1])
+    backend = Timed(vemqp.get_backend(BACKENDS[name][0], **BACKENDS[name][1]))
     solver = QPSolver(backend)
 
     def solve(qp, start, tol):
-        solver.tol = tol
+        solver.tol, backend.setup_time, backend.solve_time = tol, 0.0, 0.0
         result = solver.try_solve(qp, start)
-        return result.z, result.setup_time, result.solve_time, result.iterations
+        return result.z, backend.setup_time, backend.solve_time, result.iterations
 
     return solve
 
@@ -49,18 +69,18 @@ def through_piqp():
         settings.eps_abs, settings.eps_rel, settings.eps_duality_gap_rel = 1e-14, 0, 0
         settings.eps_duality_gap_abs, settings.max_iter = 1e-30, piqp_iterations(tol)
         vectors = {"c": -qp.linear / root, "x_l": qp.lower * root, "x_u": qp.upper * root}
-        began = perf_counter()
+        began = process_time()
         if not scaled:
             D = sparse.diags_array(1 / root)
             scaled["P"] = sparse.csc_matrix(D @ qp.hessian @ D)
             solver.setup(**scaled, **vectors)
-        ready = perf_counter()
+        ready = process_time()
         solver.update(**vectors)
         solver.solve()
         return (
             solver.result.x / root,
             ready - began,
-            perf_counter() - ready,
+            process_time() - ready,
             solver.result.info.iter,
         )
 
