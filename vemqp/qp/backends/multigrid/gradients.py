@@ -59,13 +59,19 @@ class ConjugateGradients:
             if not curvature > 0:
                 return
             alpha = rz / curvature
-            self.correction += number(alpha) * t
+            _add(number(alpha), t, self.correction)
             if last_gain:
                 self._rate = min(max((alpha * rz / last_gain) ** 0.5, _BEST_RATE), 0.999)
             last_gain = alpha * rz
             yield Progress(alpha * size, alpha * size * self._rate / (1 - self._rate))
             _advance(L, W, free, number(alpha), p, t, finest.x, r, coarse.b)
             squares = float(r @ r)
+
+
+@compiled
+def _add(factor: float, x: Vector, total: Vector) -> None:
+    for i in upward(x):
+        total[i] += factor * x[i]
 
 
 @compiled

@@ -17,9 +17,9 @@ from vemqp.qp.box import BoxQP
 
 # Relaxation makes the moves above this share of the largest, and at most so many for each of the
 # roughly √n unknowns along a free boundary.
-_RELAXED, _MOVES = 0.04, 60
+_RELAXED, _MOVES = 0.02, 60
 # How far a round reduces the error: there is no point in going far while the contact set moves.
-_WHILE_MOVING, _ONCE_SETTLED = 0.1, 1e-3
+_WHILE_MOVING, _ONCE_SETTLED = 0.3, 1e-3
 _MOST_CYCLES, _MOST_HALVINGS = 100, 40  # in a round
 _WORK = 5000  # in V-cycles, after which a solve gives up
 # With forces this small beside z, so many idle rounds show that rounding allows no more.
