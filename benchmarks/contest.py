@@ -55,7 +55,8 @@ def store_sequence(case, size, path):
     names = "linear", "lower", "upper", "start", "answer"
     vectors = {name: column[-timed:] for name, column in zip(names, columns, strict=True)}
     before = {"linear_before": columns[0, 0], "start_before": columns[3, 0]}
-    np.savez(path, entries=Q.data, indices=Q.indices, indptr=Q.indptr, **vectors, **before)
+    matrix = {"entries": Q.data, "indices": Q.indices, "indptr": Q.indptr, "floor": qp.floor[order]}
+    np.savez(path, **matrix, **vectors, **before)
     return qp.size
 
 

@@ -94,9 +94,9 @@ def more_turns(seconds):
 
 def main(path, name, target, limit):
     data = dict(np.load(path))
-    template = vemqp.BoxQP.unchecked(
-        sparse.csr_array((data["entries"], data["indices"], data["indptr"]))
-    )
+    Q = sparse.csr_array((data["entries"], data["indices"], data["indptr"]))
+    template = vemqp.BoxQP.unchecked(Q, data["floor"])
+    template.certifier.pointwise = True  # as in a run; the earlier release does not look at it
     steady = len(data["answer"]) == 1
 
     def run(tol, give_up):

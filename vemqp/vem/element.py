@@ -64,7 +64,7 @@ class Elements:
         slope = product(inverse(product(X.mT, X)), X.mT)
         return block(1 / X.shape[1] - product(centre, slope), slope, axis=1)
 
-    @property
+    @cached_property
     def N(self) -> Floats:
         """(3, k): the elliptic projector, (BD)⁻¹B. BD is triangular, by the divergence theorem."""
         B = self.B

@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from vemqp.arrays import Indices
+from vemqp.arrays import Floats, Indices
 
 
 class Pencil:
     """The `free` rows of M + τA, or of A alone if M and τ are None. All τ give one pattern.
+
+    M and A are symmetric, and `free` is in rising order.
 
     >>> M, A = sparse.eye_array(2, format="csr"), sparse.csr_array([[1.0, -1.0], [-1.0, 1.0]])
     >>> [part.toarray() for part in Pencil(M, A, np.array([0]), np.array([1])).at(0.5)]
@@ -17,27 +19,44 @@ class Pencil:
     def __init__(
         self, M: sparse.csr_array | None, A: sparse.csr_array, free: Indices, fixed: Indices
     ) -> None:
-        # As the two parts of one complex matrix, M and A come to share a pattern.
-        both = A if M is None else _joined(M, A)
-        rows = both[free]
-        self._blocks = rows[:, free], rows[:, fixed]
+        parts = [A.tocsr()] if M is None else _on_one_pattern(M, A)
+        self._free = _principal_blocks(parts, free)
+        self._fixed = [part[fixed][:, free].T.tocsr() for part in parts]  # few rows: quick
 
     def at(self, tau: float | None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The free columns, and the fixed ones."""
-        free, fixed = self._blocks
-        return (free, fixed) if tau is None else (_combined(free, tau), _combined(fixed, tau))
+        return _combined(self._free, tau), _combined(self._fixed, tau)
 
 
-def _combined(both: sparse.csr_array, tau: float) -> sparse.csr_array:
-    entries = tau * both.data.imag
-    entries += both.data.real
-    return sparse.csr_array((entries, both.indices, both.indptr), both.shape)
+def _combined(parts: list[sparse.csr_array], tau: float | None) -> sparse.csr_array:
+    if tau is None:
+        return parts[-1]
+    M, A = parts
+    entries = tau * A.data
+    entries += M.data
+    return _like(A, entries)
 
 
-def _joined(M: sparse.csr_array, A: sparse.csr_array) -> sparse.csr_array:
+def _on_one_pattern(M: sparse.csr_array, A: sparse.csr_array) -> list[sparse.csr_array]:
     M, A = M.tocsr(), A.tocsr()
-    if not (np.array_equal(M.indptr, A.indptr) and np.array_equal(M.indices, A.indices)):
-        return M + 1j * A
-    entries = np.empty(M.nnz, dtype=complex)
-    entries.real, entries.imag = M.data, A.data
-    return sparse.csr_array((entries, M.indices, M.indptr), M.shape)
+    if np.array_equal(M.indptr, A.indptr) and np.array_equal(M.indices, A.indices):
+        return [M, A]
+    both = M + 1j * A  # as the two parts of one complex matrix, they come to share a pattern
+    return [_like(both, both.data.real.copy()), _like(both, both.data.imag.copy())]
+
+
+def _principal_blocks(parts: list[sparse.csr_array], free: Indices) -> list[sparse.csr_array]:
+    """The `free` rows and columns of matrices with one pattern."""
+    starts, columns = parts[0].indptr, parts[0].indices
+    number = np.full(len(starts) - 1, -1, dtype=columns.dtype)
+    number[free] = np.arange(len(free))
+    columns = number[columns]
+    kept = np.repeat(number >= 0, np.diff(starts)) & (columns >= 0)
+    starts = np.append(starts[free], starts[-1])
+    starts -= np.searchsorted(np.flatnonzero(~kept), starts)
+    places, shape = (columns[kept], starts), (len(free), len(free))
+    return [sparse.csr_array((part.data[kept], *places), shape) for part in parts]
+
+
+def _like(A: sparse.csr_array, entries: Floats) -> sparse.csr_array:
+    return sparse.csr_array((entries, A.indices, A.indptr), A.shape)
