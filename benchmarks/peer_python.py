@@ -17,7 +17,7 @@ BACKENDS = {
     "osqp-tuned": ("osqp-direct", {}),
 }
 # A peer is timed at the loosest of these that reaches the target.
-LADDER = [10.0**-k for k in range(5, 17)]
+LADDER = [10.0**-k for k in range(4, 17)]
 
 
 class Timed:
@@ -41,12 +41,17 @@ class Timed:
 
 
 def through_vemqp(name):
+    """Multigrid must earn its certificate. A peer is asked once, and the known answer judges it."""
     backend = Timed(vemqp.get_backend(BACKENDS[name][0], **BACKENDS[name][1]))
     solver = QPSolver(backend)
 
     def solve(qp, start, tol):
-        solver.tol, backend.setup_time, backend.solve_time = tol, 0.0, 0.0
-        result = solver.try_solve(qp, start)
+        backend.setup_time = backend.solve_time = 0.0
+        if name == "multigrid":
+            result = solver.try_solve(qp, start)
+        else:
+            size = max(np.abs(start).max(), qp.certifier.data_size(qp))
+            result = solver._caller.ask(qp, start, start, size, tol * size)
         return result.z, backend.setup_time, backend.solve_time, result.iterations
 
     return solve

@@ -4,6 +4,7 @@ speed_ups.py runs this in a new process for each version, so it uses only releas
 """
 
 import dataclasses
+import gc
 import json
 import sys
 from itertools import islice
@@ -54,7 +55,10 @@ def main(path):
     small = vemqp.meshes.squares(30, box=cases.BOX)
     figures = {"loading": seconds(lambda: unequal_steps(circle, small))}
     mesh = vemqp.read_mesh(path)
-    figures |= equal_steps(circle, mesh) | {"new length": unequal_steps(circle, mesh)}
+    figures |= equal_steps(circle, mesh)
+    gc.collect()  # so that the peak is that of one run
+    figures["new length"] = unequal_steps(circle, mesh)
+    gc.collect()
     mesh = vemqp.Mesh(2 * mesh.vertices, mesh.cells)
     figures["steady"] = seconds(lambda: vemqp.solve(membrane, mesh, backend="multigrid"))
     return figures | {"peak of all": cases.peak_gigabytes()}
