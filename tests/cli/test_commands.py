@@ -87,7 +87,7 @@ def test_export(command):
 
 
 def test_listings(command):
-    assert len(json.loads(command("list --json").stdout)) == 8
+    assert len(json.loads(command("list --json").stdout)) == len(vemqp.gallery.NAMES)
     assert "oxygen-diffusion" in command("list").stdout
     rows = json.loads(command("backends --json").stdout)
     assert {row["name"] for row in rows} >= set(vemqp.available_backends())
