@@ -82,3 +82,14 @@ def test_a_pickle_from_before_regions_opens():
     mesh.__setstate__(state)
     assert not (mesh.regions)
     assert not (mesh.curves)
+
+
+def test_whole_floats_are_indices_but_flags_are_not():
+    mesh = meshes.squares(2)
+    assert mesh.with_regions({"a": [1.0, 3.0]}).regions["a"].tolist() == [1, 3]
+    left = mesh.boundaries["left"]
+    assert mesh.with_boundaries({"a": 1.0 * left}).boundaries["a"].tolist() == left.tolist()
+    with pytest.raises(MeshError, match="give truth values"):
+        mesh.with_regions({"a": [0, 0, 1, 1]})
+    with pytest.raises(MeshError, match="cell indices"):
+        mesh.with_regions({"a": [1.5, np.inf]})

@@ -3,6 +3,7 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import RectBivariateSpline, RegularGridInterpolator
 from shapely import Point, Polygon, box
 
 from vemqp import Mesh, MeshError, meshes
@@ -106,3 +107,18 @@ def test_the_density_is_needed_only_inside_the_domain():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(MeshError, match=message):
         meshes.voronoi(10, **options)
+
+
+@pytest.mark.parametrize("gridded", [True, False])
+def test_an_interpolator_is_a_density_and_a_whole_float_a_seed(gridded):
+    axis = np.linspace(0, 1, 4)
+    table = 1 + 9 * np.add.outer(axis, 0 * axis)
+    density = (
+        RegularGridInterpolator((axis, axis), table)
+        if gridded
+        else RectBivariateSpline(axis, axis, table)
+    )
+    mesh = meshes.voronoi(30, density=density, seed=2.0)
+    plain = meshes.voronoi(30, density=lambda x, y: 1 + 9 * x, seed=2)
+    left = [np.sum(each.centroids[:, 0] < 0.5) for each in (mesh, plain)]
+    assert left == pytest.approx([30 * 3.25 / 11] * 2, abs=2)

@@ -64,6 +64,11 @@ def chosen_cells(label: str, part: Part, centroids: Floats) -> Indices:
     given = _holds(label, part, centroids) if callable(part) else _as_array(part, message)
     if given.ndim != 1 or (given.size and given.dtype.kind not in "biu"):
         raise MeshError(message)
+    if given.dtype != bool and len(given) == count > 2 and np.isin(given, (0, 1)).all():
+        raise MeshError(
+            f"{label} has a 0 or a 1 for each cell, which would mean the cells 0 and 1: "
+            "give truth values, as in `values == 1`"
+        )
     if given.dtype == bool:
         if len(given) != count:
             raise MeshError(f"{label} has {len(given):,} truth values for {count:,} cells")
@@ -87,9 +92,11 @@ def _holds(label: str, predicate: Callable[..., ArrayLike], points: Floats) -> M
 
 def _as_array(part: Any, message: str) -> np.ndarray:
     try:
-        return _unmasked(part)
+        given = _unmasked(part)
     except (TypeError, ValueError) as error:
         raise MeshError(f"{message}: {error}") from error
+    whole = given.dtype.kind == "f" and ((np.abs(given) < 2**53) & (given == given.round())).all()
+    return given.astype(np.intp) if whole else given
 
 
 def _unmasked(values: Any) -> np.ndarray:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from vemqp.arrays import Floats, Indices, unmasked
 from vemqp.errors import MeshError
+from vemqp.problem.functions import Function
+from vemqp.wording import coordinates
 
 Density = Callable[[Floats, Floats], ArrayLike]
 
@@ -38,7 +40,7 @@ class Domain:
         self.low = self.corners.min(axis=0)
         self.extent = float(np.ptp(self.corners, axis=0).max())
         self.is_graded = density is not None
-        self._density = density
+        self._density = _of_x_and_y(density)
 
     def contains(self, points: Floats) -> np.ndarray:
         """Which of the (n, 2) points are strictly inside."""
@@ -57,11 +59,19 @@ class Domain:
             ) from error
         bad = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
         if bad.size:
-            x, y = points[bad[0]]
-            raise MeshError(
-                f"density must be positive and finite, but is {values[bad[0]]} at ({x:g}, {y:g})"
-            )
+            found = f"{values[bad[0]]} at {coordinates(points[bad[0]])}"
+            raise MeshError(f"density must be positive and finite, but is {found}")
         return values
+
+
+def _of_x_and_y(density: Density | None) -> Density | None:
+    """SciPy's interpolators have their own ways to be called."""
+    if density is None or not type(density).__module__.startswith("scipy.interpolate"):
+        return density
+    function = Function("density", density)
+    if "t" in function.arguments:
+        raise MeshError("density must interpolate in (x, y) alone")
+    return lambda x, y: function(x=x, y=y)
 
 
 def triangles_of(polygons: Any) -> tuple[Floats, np.ndarray]:

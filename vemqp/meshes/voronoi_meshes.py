@@ -39,9 +39,9 @@ def voronoi(
         is named ``outer`` and ``holes``. With ``{name: polygon}`` the domain is their union, each
         is one of `Mesh.regions`, and the cells follow the interfaces.
     density
-        A positive, vectorised function of ``(x, y)``. The cells per unit area are in proportion
-        to it. Without one they are even, but named polygons get smaller cells around small holes
-        and inclusions.
+        A positive, vectorised function of ``(x, y)``, or a SciPy interpolator. The cells per unit
+        area are in proportion to it. Without one they are even, but named polygons get smaller
+        cells around small holes and inclusions.
     seed
         The same seed gives the same mesh.
 
@@ -61,7 +61,8 @@ def voronoi(
     """
     count = positive_integer("the number of cells", cells, MeshError)
     try:
-        rng = np.random.default_rng(seed)
+        whole = isinstance(seed, float) and seed.is_integer()
+        rng = np.random.default_rng(int(seed) if whole else seed)
     except (TypeError, ValueError) as error:
         raise MeshError(f"seed must be a whole number, zero or more, not {seed!r}") from error
     if domain is None and density is None:
