@@ -15,7 +15,19 @@ def place(point: Any, t: float | None = None) -> str:
     >>> place((1, 0.5), t=2)
     '(x, y) = (1, 0.5), t = 2'
     """
-    return f"(x, y) = {coordinates(point)}" + ("" if t is None else f", t = {t:.6g}")
+    return f"(x, y) = {coordinates(point)}" + ("" if t is None else f", t = {t:.12g}")
+
+
+def within(value: float, ends: Any, digits: int = 6) -> str:
+    """`value`, with `digits` that tell its place between the first and the last of `ends`.
+
+    >>> within(1 / 3, (0, 1)), within(2026.5417, (2026, 2027), 3)
+    ('0.333333', '2026.542')
+    """
+    first, last = ends[0], ends[-1]
+    if first != last:
+        digits += max(0, math.ceil(math.log10(max(abs(first), abs(last)) / abs(last - first))))
+    return f"{value:.{min(digits, 16)}g}"
 
 
 def counted(count: SupportsInt, one: str, many: str = "") -> str:

@@ -113,3 +113,15 @@ def test_the_comparison_page(show):
         True,
         True,
     ]
+
+
+def test_names_stay_text_and_late_times_keep_their_digits(show):
+    name = "加热 <script>alert(1)</script>"
+    mesh = meshes.squares(4).with_regions({"bed": lambda x, y: x > 0.5})
+    mesh = mesh.with_boundaries({name: lambda x, y: x == 0})
+    problem = Problem(boundary={name: 1}, lower={"bed": 0}, start_time=2026, final_time=2026.75)
+    page = show(solve(problem, mesh, steps=3, backend="active-set"))
+    assert name in page.inner_text("#fluxes")
+    assert page.inner_text("#now") == "t = 2026.75"
+    page.hover("canvas", position={"x": 20, "y": 60})
+    assert "gap" not in page.inner_text("#probe")

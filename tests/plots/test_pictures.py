@@ -61,3 +61,26 @@ def test_an_error_bound_is_shown_relative_to_the_solution(small_run, bound, word
     table = summary_table(replace(small_run, error_bound=1.8e3, relative_error_bound=bound))
     assert words in table
     assert "1.8" not in table.split("error bound")[1].split("</tr>")[0]
+
+
+def test_a_late_start_keeps_the_digits_that_tell_frames_apart():
+    year = Problem(source=1, start_time=2026, final_time=2026.5)
+    solution = solve(year, meshes.squares(2), steps=4, backend="active-set")
+    assert solution.plot(t=2026.125).get_title() == "Solution at t = 2026.125"
+    assert "<td>final time</td><td>2026.5</td>" in summary_table(solution)
+
+
+def test_no_gap_is_drawn_where_there_is_no_obstacle():
+    mesh = meshes.squares(4).with_regions({"bed": lambda x, y: x > 0.5})
+    problem = Problem(source=-10, lower={"bed": -0.1, "left": -0.3}, boundary={"top": 0})
+    shaded, dots, *_ = solve(problem, mesh).plot(field="gap").collections
+    assert min(path.vertices[:, 0].min() for path in shaded.get_paths()) == 0.5
+    assert dots.get_offsets()[:, 0].tolist() == 5 * [0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_is_drawn_whole_with_a_font_that_has_its_letters():
+    name = "a rather long name, with の"  # of matplotlib's own fonts, only STIX has that letter
+    ax = meshes.squares(2).with_regions({name: [0]}).plot()
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().x1 <= ax.figure.bbox.x1

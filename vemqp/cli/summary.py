@@ -6,7 +6,7 @@ import click
 
 import vemqp
 from vemqp.cli.case import Case
-from vemqp.wording import counted
+from vemqp.wording import counted, within
 
 _HOW = "add --estimate to get it, or --accuracy to set it"
 _QUANTITIES, _MOST_FLUXES = ("integral", "contact_area", "contact_force"), 10
@@ -52,8 +52,9 @@ def describe(solution: "vemqp.Solution", summary: dict[str, Any], estimate_faile
     ]
     span = "steady"
     if s["final_time"] is not None:
-        start = f" from t = {s['start_time']:g}" if s["start_time"] else ""
-        span = f"{counted(s['steps'], 'step')}{start} to t = {s['final_time']:g}"
+        first, last = (within(t, solution.times) for t in solution.times[[0, -1]])
+        start = f" from t = {first}" if s["start_time"] else ""
+        span = f"{counted(s['steps'], 'step')}{start} to t = {last}"
     heading = f"{s['problem']}: {s['cells']:,} cells, {s['vertices']:,} vertices, {span}"
     width = max(len(str(name)) for name, text in lines if text)
     return "\n".join([heading, *(f"  {name!s:<{width}}  {text}" for name, text in lines if text)])

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from vemqp.errors import ProblemError
-from vemqp.plots.mesh import literal
+from vemqp.plots.lettering import literal
 from vemqp.plots.studies import MARKERS, ROUNDING
 from vemqp.studies.comparison import Comparison
 from vemqp.studies.profile import cost_of

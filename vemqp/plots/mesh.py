@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from vemqp.mesh import Mesh
 from vemqp.mesh.display import REGION_COLOURS
 from vemqp.mesh.topology import interfaces
+from vemqp.plots.lettering import families_for, literal
 
 _MOST_NAMES_SHOWN = 20
 
@@ -39,7 +40,8 @@ def plot_mesh(mesh: Mesh, *, ax: Axes | None = None) -> Axes:
         legend[_MOST_NAMES_SHOWN - 1 :] = [(Patch(color="none"), more)]
     if legend:
         handles, names = [handle for handle, _ in legend], [literal(name) for _, name in legend]
-        ax.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        font = {"family": families_for("".join(names))}
+        ax.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, prop=font)
     ax.set_title(f"{len(mesh.cells):,} cells, {len(mesh.vertices):,} vertices, h = {mesh.h:.3g}")
     return ax
 
@@ -56,7 +58,7 @@ def draw_interfaces(mesh: Mesh, ax: Axes, *, curves: bool = True, **style: Any) 
 def domain_axes(mesh: Mesh, ax: Axes | None) -> Axes:
     """`ax`, or new axes, framed on the mesh. Only a long strip is drawn out of proportion."""
     if ax is None:
-        ax = plt.subplots(layout="constrained")[1]
+        ax = plt.subplots(layout="compressed")[1]
     low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
     margin = 0.01 * (high - low)
     ax.set_xlim(low[0] - margin[0], high[0] + margin[0])
@@ -73,8 +75,3 @@ def cell_polygons(mesh: Mesh, **style: Any) -> PolyCollection:
     outlines: Any = mesh.vertices[cells.indices[cells.offsets[:-1, None] + position]]
     style.setdefault("linewidth", min(0.8, 15 / np.sqrt(len(cells))))
     return PolyCollection(outlines, **style)
-
-
-def literal(text: str) -> str:
-    """`text`, protected from being read as mathematics."""
-    return text.replace("$", r"\$")

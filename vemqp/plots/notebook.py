@@ -6,6 +6,7 @@ from vemqp.plots.page import image
 from vemqp.solution import Solution
 from vemqp.solution.summary import bound_in_words, estimate_in_words, qps_in_words
 from vemqp.tables import html_table
+from vemqp.wording import within
 
 _RESULTS = ("energy", "integral", "contact_area", "contact_force", "boundary_flux")
 _MOST_CELLS_DRAWN = 50_000  # beyond which a picture is too slow to make unasked
@@ -28,6 +29,8 @@ def summary_table(solution: Solution) -> str:
     del summary["relative_error_bound"], summary["qps"]
     summary["error_bound"] = bound_in_words(solution)
     summary["estimate"] = estimate_in_words(solution)
+    if not solution.steady:
+        summary |= {n: within(summary[n], solution.times) for n in ("start_time", "final_time")}
     results = {name: summary.pop(name) for name in _RESULTS}
     precise = [(name.replace("_", " "), value) for name, value in results.items()]
     precise += [(f"flux in through {name}", flux) for name, flux in fluxes.items()]

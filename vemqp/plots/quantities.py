@@ -20,12 +20,13 @@ class Quantity(NamedTuple):
     label: str
     colours: str  # a matplotlib colour map
     signed: bool
-    at: Callable[[int], Floats]  # vertex values in a frame
+    at: Callable[[int], Floats]  # vertex values in a frame; NaN where there is none
     by_cell: bool = False  # then they are cell values, and the same in every frame
 
     def limits(self, frames: list[int]) -> tuple[float, float]:
         """One colour range for all of `frames`."""
-        ends = np.array([(values.min(), values.max()) for values in map(self.at, frames)])
+        known = (values[np.isfinite(values)] for values in map(self.at, frames))
+        ends = np.array([(values.min(), values.max()) for values in known if len(values)] or [0])
         low, high = (-largest(ends), largest(ends)) if self.signed else (ends.min(), ends.max())
         return (
             (float(low), float(high)) if low < high else (low - self.signed, low + (abs(low) or 1))
@@ -38,7 +39,7 @@ def quantities(solution: Solution) -> dict[str, Quantity]:
 
     def gap(n: int) -> Floats:
         nearest = np.minimum(u[n] - solution.lower[n], solution.upper[n] - u[n])
-        return np.where(np.isfinite(nearest), nearest, largest(nearest[np.isfinite(nearest)]))
+        return np.where(np.isfinite(nearest), nearest, np.nan)
 
     found = {
         "solution": Quantity("solution", "viridis", False, lambda n: u[n]),

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import tri
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
@@ -13,11 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from vemqp.arguments import positive_number
+from vemqp.arrays import Floats
 from vemqp.errors import ProblemError
 from vemqp.files.atomic import atomic_write
 from vemqp.plots.mesh import cell_polygons, domain_axes, draw_interfaces
 from vemqp.plots.quantities import Quantity, quantity, spread_frames
 from vemqp.solution import Solution
+from vemqp.wording import within
 
 FRONT_COLOUR = "#ff5a1f"
 _VEIL = (1.0, 1.0, 1.0, 0.45)
@@ -57,20 +60,32 @@ def _colour_bar(ax: Axes, shown: Quantity, frames: list[int]) -> ScalarMappable:
     return colours
 
 
+def _shade(ax: Axes, solution: Solution, values: Floats, style: dict[str, Any]) -> None:
+    """Blank where `values` are NaN. Those that are known only along a line are drawn as dots."""
+    nodes, triangles, _ = solution.interpolant.pieces
+    at_nodes = solution.interpolant.extension @ values
+    known = triangles[np.isfinite(at_nodes)[triangles].all(axis=1)]
+    if len(known):
+        x, y = nodes.T
+        ax.tripcolor(x, y, np.nan_to_num(at_nodes), triangles=known, shading="gouraud", **style)
+    alone = np.isfinite(values) & ~np.isin(np.arange(len(values)), known)
+    if alone.any():
+        x, y = solution.mesh.vertices[alone].T
+        ax.scatter(x, y, s=30, c=values[alone], clip_on=False, **style)
+
+
 def _draw(ax: Axes, solution: Solution, frame: int, field: str, colours: ScalarMappable) -> None:
     shown = quantity(solution, field)
     t, interpolant, mesh = float(solution.times[frame]), solution.interpolant, solution.mesh
     nodes, triangles, _ = interpolant.pieces
-    grid, style = (
-        tri.Triangulation(nodes[:, 0], nodes[:, 1], triangles),
-        {"cmap": colours.cmap, "norm": colours.norm},
-    )
+    grid = tri.Triangulation(nodes[:, 0], nodes[:, 1], triangles)
+    style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
     # The contact set is filled up to its front, which vertex values would blur.
     values = shown.at(frame) * (field != "contact")
     if shown.by_cell:
         ax.add_collection(cell_polygons(mesh, array=values, edgecolor="face", **style))
     else:
-        ax.tripcolor(grid, interpolant.extension @ values, shading="gouraud").set(**style)
+        _shade(ax, solution, values, style)
 
     level = solution.contact_sets.level(t)
     touched = level is not None and level.min() < 0
@@ -93,4 +108,5 @@ def _draw(ax: Axes, solution: Solution, frame: int, field: str, colours: ScalarM
     if keys:
         ax.legend(handles=keys, loc="upper right", fontsize="x-small", framealpha=0.85)
     timeless = solution.steady or shown.by_cell
-    ax.set_title(shown.label.capitalize() + ("" if timeless else f" at t = {t:.4g}"))
+    when = "" if timeless else f" at t = {within(t, solution.times, 4)}"
+    ax.set_title(shown.label.capitalize() + when)

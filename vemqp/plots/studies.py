@@ -5,7 +5,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from vemqp.plots.mesh import literal
+from vemqp.plots.lettering import literal
 from vemqp.studies.convergence import Convergence
 
 # An exact match has no place on a logarithmic axis.

@@ -12,6 +12,7 @@ from vemqp.solution.forces import Forces
 from vemqp.solution.frames import bracket, one_time
 from vemqp.solution.fronts import FrontFinder
 from vemqp.solution.records import FULL_FORCES, SIDES
+from vemqp.wording import within
 
 if TYPE_CHECKING:
     from vemqp.solution.solution import Solution
@@ -96,9 +97,10 @@ class ContactSets:
         (before, _), (after, weight) = shares
         (start, end), steps = self._solution.times[[before, after]], self._solution.stats.times
         if ((steps > start) & (steps < end)).any():
+            first, last, asked = (within(time, (start, end)) for time in (start, end, t or 0))
             raise ProblemError(
-                f"the frames at t = {start:g} and {end:g} do not tell where the free "
-                f"boundary is at t = {t:g}: store a frame there with keep="
+                f"the frames at t = {first} and {last} do not tell where the free "
+                f"boundary is at t = {asked}: store a frame there with keep="
             )
         return after if weight > 0.5 else before
 

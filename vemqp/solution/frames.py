@@ -33,7 +33,7 @@ def bracket(times: Floats, t: ArrayLike | None, steady: bool) -> Bracket:
     slack = np.inf if steady else 1e-9 * (last - first) + 4 * np.spacing(abs(last))
     if not ((wanted >= first - slack) & (wanted <= last + slack)).all():
         raise ProblemError(
-            f"t = {wanted} is outside the run, which covers {first:.10g} to {last:.10g}"
+            f"t = {wanted} is outside the run, which covers {first:.15g} to {last:.15g}"
         )
     position = np.round(np.interp(wanted, times, np.arange(len(times))), 10)
     before = position.astype(np.intp)

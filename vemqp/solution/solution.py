@@ -24,6 +24,7 @@ from vemqp.solution.summary import figures
 from vemqp.stepping.options import MASSES
 from vemqp.vem import Space
 from vemqp.vem.interpolant import Interpolant
+from vemqp.wording import within
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,7 +80,8 @@ class Solution:
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        span = "steady" if self.steady else f"{len(self.times)} frames to t = {self.times[-1]:g}"
+        end = within(self.times[-1], self.times)
+        span = "steady" if self.steady else f"{len(self.times)} frames to t = {end}"
         return f"<Solution: {span}, {len(self.mesh.vertices):,} vertices, by {self.backend}>"
 
     @property

@@ -1,16 +1,20 @@
 """The charts on the page of a run."""
 
+import html
+
 import numpy as np
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from vemqp.arrays import largest
-from vemqp.plots.mesh import literal
+from vemqp.plots.page import image
 from vemqp.solution import Solution
 from vemqp.solution.books import FLUX
 
 LEFT, RIGHT = 0.19, 0.97  # of the work chart's axes, across which the page moves a cursor
 _MOST_FLUXES = 8
+_STROKES = {"-": "solid", "--": "dashed"}
 
 
 def work_chart(solution: Solution) -> Figure:
@@ -31,17 +35,22 @@ def work_chart(solution: Solution) -> Figure:
     return figure
 
 
-def flux_chart(solution: Solution) -> Figure | None:
-    """The largest fluxes by time, if there are any to draw."""
+def flux_section(solution: Solution) -> str:
+    """The largest fluxes by time, as HTML. It is empty if there are none to draw."""
     books = solution.books
     if len(books.times) < 3 or "boundary_flux" not in books.columns:
-        return None
+        return ""
     fluxes = {name: books.columns[FLUX + name] for name in books.names(FLUX)}
     names = sorted(fluxes, key=lambda name: -largest(np.nan_to_num(fluxes[name])))[:_MOST_FLUXES]
     figure = Figure(figsize=(4.4, 2.8), layout="constrained")
     ax, times = figure.add_subplot(xlabel="t", ylabel="flux into the domain"), books.times[1:]
     lines = [ax.plot(times, fluxes[name][1:], linewidth=1.3)[0] for name in names]
     lines += ax.plot(times, books.columns["boundary_flux"][1:], "k--", linewidth=1)
-    labels = [f" {literal(name[:30])}" for name in (*names, "whole boundary")]
-    ax.legend(lines, labels, fontsize="small", frameon=False, ncols=1 + len(lines) // 5)
-    return figure
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    # The key is the page's own text, since a browser has fonts for names in any script.
+    key = " ".join(
+        f'<span class="line"><i style="border-top: 2px {_STROKES[line.get_linestyle()]} '
+        f'{to_hex(line.get_color())}"></i> {html.escape(name)}</span>'
+        for line, name in zip(lines, [*names, "whole boundary"], strict=True)
+    )
+    return f'<h2>Fluxes</h2>{image(figure, "Fluxes by time")}<p id="fluxes" class="key">{key}</p>'

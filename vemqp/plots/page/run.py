@@ -11,14 +11,17 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from vemqp.arrays import Floats
+from vemqp.mesh import Mesh
+from vemqp.mesh.topology import interfaces
 from vemqp.plots.notebook import summary_table
 from vemqp.plots.page import asset, image, write_page
-from vemqp.plots.page.charts import LEFT, RIGHT, flux_chart, work_chart
+from vemqp.plots.page.charts import LEFT, RIGHT, flux_section, work_chart
 from vemqp.plots.page.thinning import Drawing, drawing_of
 from vemqp.plots.quantities import quantities, spread_frames
 from vemqp.solution import Solution
 from vemqp.solution.summary import estimate_in_words
 from vemqp.tables import json_text
+from vemqp.wording import within
 
 _FRAME_BYTES = 6_000_000  # as text, which leaves the page under 10 MB
 _BYTES_PER_POINT, _MOST_FRAMES = 28, 251
@@ -30,7 +33,7 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
     room = _FRAME_BYTES // (_BYTES_PER_POINT * len(drawing.points))
     frames = spread_frames(solution, min(room, _MOST_FRAMES))
     low, size = mesh.vertices.min(axis=0), np.ptp(mesh.vertices, axis=0)
-    chart, fluxes = work_chart(solution), flux_chart(solution)
+    chart = work_chart(solution)
     first, last = chart.axes[0].get_xlim()
 
     def describe(frame: int) -> dict[str, Any]:
@@ -43,7 +46,7 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
             work += f" on {stats.qps[step - 1]} QPs." if stats.qps[step - 1] > 1 else "."
         share = (step - first) / (last - first)
         return {
-            "time": t,
+            "time": within(t, solution.times, 4),
             "work": work,
             "area": solution.contact_area(t),
             "dots": _packed(_dots(solution, frame, low, size), "float32"),
@@ -59,6 +62,7 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
         "points": _packed((drawing.points - low) / size, "float32"),
         "offsets": _packed(drawing.cells.offsets, "uint32"),
         "corners": _packed(drawing.cells.indices, "uint32"),
+        "interfaces": _packed(_interfaces(solution.mesh, low, size), "float32"),
         "frames": [describe(frame) for frame in frames],
         **_fields(solution, drawing, frames),
     }
@@ -70,16 +74,26 @@ def write_run_page(solution: Solution, path: str | Path, title: str) -> None:
     notice = f'<p class="notice">This page is thinned: {", and ".join(thinned)}.</p>'
     estimate = estimate_in_words(solution)
     viewer = Template(asset("viewer.html")).substitute(
-        extent=f"x runs from {low[0]:g} to {low[0] + size[0]:g}, "
-        f"and y from {low[1]:g} to {low[1] + size[1]:g}.",
+        extent=f"x runs from {_range(low[0], size[0])}, and y from {_range(low[1], size[1])}.",
         chart=image(chart, "Residuals and iterations by step"),
         estimate=html.escape(estimate[0].upper() + estimate[1:]),
-        fluxes=f"<h2>Fluxes</h2>{image(fluxes, 'Fluxes by time')}" if fluxes else "",
+        fluxes=flux_section(solution),
         summary=summary_table(solution),
         data=json_text(data, indent=None).replace("<", "\\u003c"),
         script=asset("viewer.js"),
     )
     write_page(path, title, notice * bool(thinned) + viewer)
+
+
+def _range(low: float, size: float) -> str:
+    ends = low, low + size
+    return " to ".join(within(end, ends, 4) for end in ends)
+
+
+def _interfaces(mesh: Mesh, low: Floats, size: Floats, most: int = 20_000) -> Floats:
+    """The ends of the edges between regions, unless there are too many to tell apart."""
+    edges = interfaces(mesh.cells, mesh.regions.values(), len(mesh.vertices))
+    return (mesh.vertices[edges if len(edges) <= most else edges[:0]] - low) / size
 
 
 def _fronts(solution: Solution, t: float, most_points: int = 800) -> list[np.ndarray]:

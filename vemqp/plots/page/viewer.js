@@ -9,7 +9,7 @@ function decode({ type, base64 }) {
 }
 
 // Points are in the unit square, so that single precision serves a mesh far from the origin.
-const [points, offsets, corners] = [data.points, data.offsets, data.corners].map(decode);
+const [points, offsets, corners, interfaces] = [data.points, data.offsets, data.corners, data.interfaces].map(decode);
 const arrays = data.arrays.map(decode);
 const pointCount = points.length / 2, cellCount = offsets.length - 1;
 const canvas = byId("picture"), slider = byId("time");
@@ -25,6 +25,8 @@ const format = (value, digits = 5) => {
   const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);
   return size && (size < 1e-3 || size >= 1e7) ? rounded.toExponential() : String(rounded);
 };
+// A range far from zero, as of map coordinates or kelvins, takes more digits.
+const digitsFor = (low, size, digits) => Math.min(16, digits + Math.max(0, Math.ceil(Math.log10(Math.abs(low) / size))));
 
 function layOut() {
   const room = canvas.parentElement.clientWidth;
@@ -55,13 +57,22 @@ function draw() {
     const around = cornersOf(cell);
     const total = field.byCell ? 0 : around.reduce((sum, point) => sum + valueAt(field, point), 0);
     const mean = field.unit * (field.byCell ? arrays[field.array][cell] : total / around.length);
-    const colour = field.colours[Math.round(Math.min(1, Math.max(0, (mean - low) / (high - low))) * top)];
+    const share = Math.min(1, Math.max(0, (mean - low) / (high - low)));
+    const colour = Number.isNaN(mean) ? "#f3f5f9" : field.colours[Math.round(share * top)];
     context.fillStyle = colour;
     // A stroke in the cell's own colour closes the hairline gaps between small cells.
     context.strokeStyle = outlined ? "#8888" : colour;
     context.fill(path);
     context.stroke(path);
   });
+  context.beginPath();
+  for (let i = 0; i < interfaces.length; i += 4) {
+    context.moveTo(...pixel(interfaces[i], interfaces[i + 1]));
+    context.lineTo(...pixel(interfaces[i + 2], interfaces[i + 3]));
+  }
+  for (const [lineWidth, strokeStyle] of [[2.5, "#fff9"], [1, "#000"]]) {
+    Object.assign(context, { lineWidth, strokeStyle }).stroke();
+  }
   context.strokeStyle = "#ff5a1f";
   context.lineWidth = 2;
   const frame = data.frames[slider.valueAsNumber];
@@ -79,7 +90,7 @@ function draw() {
   }
   backdrop = context.getImageData(0, 0, canvas.width, canvas.height);
 
-  const time = `t = ${format(frame.time, 4)}`;
+  const time = `t = ${frame.time}`;
   byId("now").textContent = time;
   slider.setAttribute("aria-valuetext", time);
   canvas.setAttribute("aria-label", `${field.label} at ${time}. Arrow keys read values.`);
@@ -87,7 +98,7 @@ function draw() {
   byId("area").textContent = `The contact area is ${format(frame.area)}.`;
   byId("work").textContent = frame.work;
   byId("bar").style.background = `linear-gradient(to right, ${field.colours})`;
-  const ticks = [0, 1, 2, 3, 4].map((k) => format(low + (k * (high - low)) / 4, 3));
+  const ticks = [0, 1, 2, 3, 4].map((k) => format(low + (k * (high - low)) / 4, digitsFor(low, high - low, 3)));
   byId("ticks").replaceChildren(
     ...(field.name === "contact" ? ["free", "in contact"] : ticks).map((textContent) =>
       Object.assign(document.createElement("span"), { textContent }),
@@ -110,10 +121,9 @@ function showProbe() {
   }
   const [x, y] = [0, 1].map((axis) => {
     const [low, size] = [data.low[axis], data.size[axis]];
-    const digits = 4 + Math.max(0, Math.ceil(Math.log10(Math.abs(low) / size)));
-    return format(low + size * points[2 * probed + axis], Math.min(digits, 16));
+    return format(low + size * points[2 * probed + axis], digitsFor(low, size, 4));
   });
-  const values = data.fields.filter((shown) => !shown.byCell).map((shown) => {
+  const values = data.fields.filter((shown) => !shown.byCell && !Number.isNaN(valueAt(shown, probed))).map((shown) => {
     const value = valueAt(shown, probed);
     return shown.name === "contact" ? (value ? "in contact" : "free") : `${shown.label} ${format(value * shown.unit)}`;
   });
