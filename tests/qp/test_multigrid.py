@@ -60,10 +60,11 @@ def test_hard_problems_from_a_cold_start(data, paper_family):
 
 
 def test_iterations_hardly_grow_with_the_mesh():
-    coarse, fine = (
-        solve_qp(step_qp(gallery.membrane(), grid), backend="multigrid").iterations
-        for grid in (meshes.squares(n, box=(-2, 2, -2, 2)) for n in (40, 240))
-    )
+    def cycles(n):
+        qp, zero = scaled(step_qp(gallery.membrane(), meshes.squares(n, box=(-2, 2, -2, 2))))
+        return TruncatedNewton(qp, max_iter=100)(qp, qp.clip(zero), 1e-8).iterations
+
+    coarse, fine = cycles(40), cycles(240)
     assert fine < 2.5 * coarse  # for 36 times the unknowns
 
 

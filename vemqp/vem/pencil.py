@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from vemqp.arrays import Floats, Indices
+from vemqp.arrays import Floats, Indices, Mask
 
 
 class Pencil:
@@ -19,22 +19,24 @@ class Pencil:
     def __init__(
         self, M: sparse.csr_array | None, A: sparse.csr_array, free: Indices, fixed: Indices
     ) -> None:
-        parts = [A.tocsr()] if M is None else _on_one_pattern(M, A)
-        self._free = _principal_blocks(parts, free)
-        self._fixed = [part[fixed][:, free].T.tocsr() for part in parts]  # few rows: quick
+        self._parts = [A.tocsr()] if M is None else _on_one_pattern(M, A)
+        self._kept, self._places = _principal_block(self._parts[0], free)
+        self._fixed = [part[fixed][:, free].T.tocsr() for part in self._parts]  # few rows: quick
 
     def at(self, tau: float | None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The free columns, and the fixed ones."""
-        return _combined(self._free, tau), _combined(self._fixed, tau)
+        entries, shape = _entries(self._parts, tau)[self._kept], (self._fixed[0].shape[0],) * 2
+        coupling = _like(self._fixed[0], _entries(self._fixed, tau))
+        return sparse.csr_array((entries, *self._places), shape), coupling
 
 
-def _combined(parts: list[sparse.csr_array], tau: float | None) -> sparse.csr_array:
+def _entries(parts: list[sparse.csr_array], tau: float | None) -> Floats:
     if tau is None:
-        return parts[-1]
+        return parts[-1].data
     M, A = parts
     entries = tau * A.data
     entries += M.data
-    return _like(A, entries)
+    return entries
 
 
 def _on_one_pattern(M: sparse.csr_array, A: sparse.csr_array) -> list[sparse.csr_array]:
@@ -45,17 +47,16 @@ def _on_one_pattern(M: sparse.csr_array, A: sparse.csr_array) -> list[sparse.csr
     return [_like(both, both.data.real.copy()), _like(both, both.data.imag.copy())]
 
 
-def _principal_blocks(parts: list[sparse.csr_array], free: Indices) -> list[sparse.csr_array]:
-    """The `free` rows and columns of matrices with one pattern."""
-    starts, columns = parts[0].indptr, parts[0].indices
+def _principal_block(A: sparse.csr_array, free: Indices) -> tuple[Mask, tuple[Indices, Indices]]:
+    """Which entries lie in the `free` rows and columns, and that block's columns and row starts."""
+    starts, columns = A.indptr, A.indices
     number = np.full(len(starts) - 1, -1, dtype=columns.dtype)
     number[free] = np.arange(len(free))
     columns = number[columns]
     kept = np.repeat(number >= 0, np.diff(starts)) & (columns >= 0)
     starts = np.append(starts[free], starts[-1])
     starts -= np.searchsorted(np.flatnonzero(~kept), starts)
-    places, shape = (columns[kept], starts), (len(free), len(free))
-    return [sparse.csr_array((part.data[kept], *places), shape) for part in parts]
+    return kept, (columns[kept], starts)
 
 
 def _like(A: sparse.csr_array, entries: Floats) -> sparse.csr_array:
