@@ -387,7 +387,7 @@ def _(mo):
     minimiser: `tol` controls it, and vemqp proves a bound on it. The *discretisation error* is that
     minimiser's distance from the true $u$: the mesh and the time steps control it, and
     `estimate=True` estimates it by solving again on a finer mesh. The membrane has a closed form, so
-    we can measure the whole error too. All three are relative to its height, which is 1.
+    we can measure the whole error too. All three are relative to the solution's size.
     """)
 
 
