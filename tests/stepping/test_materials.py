@@ -130,6 +130,11 @@ def test_scipys_interpolators_are_data(interpolator):
     assert stated(interpolator) == pytest.approx(stated(lambda x, y: 1 + x + 2 * y), rel=1e-6)
 
 
+def test_scipys_older_rbf_is_not_given_the_time():
+    held = last(Problem(boundary=interpolate.Rbf(X, Y, 1 + X + 2 * Y, function="linear")))
+    assert held == pytest.approx(1 + X + 2 * Y)
+
+
 def test_conditions_on_a_curve():
     mesh, ends = (
         WALL.with_curves({"wire": lambda x, y: abs(x - 0.5) < 1e-9}),

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import shapely
 from hypothesis import given, settings
+from scipy import sparse
 from support import distance, seeds
 
 import vemqp
@@ -233,6 +234,7 @@ def test_a_backend_that_cannot_take_the_model_is_refused(problem, backend, able)
         ({"constraints": lambda u: [u.previous <= 1]}, r"\[0\] must be a cvxpy constraint"),
         ({"constraints": lambda u: [u.values <= cp.Variable(integer=True)]}, "integer"),
         ({"constraints": lambda u: [u.values >= 1 if u.t < 1 else u.values**2 >= 1]}, "not convex"),
+        ({"energy": lambda u: cp.transforms.indicator([u.values <= 1])}, "uses indicator"),
         ({"constraints": [1]}, "constraints must be a function of u"),
     ],
 )
@@ -255,3 +257,92 @@ def test_degenerate_cones_on_a_regular_mesh(tol):
     solution = solve(pile, meshes.triangles(16, box=(-1, 1, -1, 1)), steps=32, tol=tol)
     assert solution.evaluate([0, 0.75], [0, 0]) == pytest.approx([0.6, 0.25], abs=0.02)
     assert solution.stats.residuals.max() <= 100 * tol
+
+
+SMALL = meshes.voronoi(16)
+HEATED = Problem(source=10, final_time=0.3)
+SPARSE = sparse.eye_array(len(SMALL.vertices), format="csc")
+ATOMS = {
+    "log1p": lambda u: -9 * u.integral(cp.log1p(u.values)),
+    "entr": lambda u: -u.integral(cp.entr(u.values + 0.1)),
+    "cvar": lambda u: cp.cvar(u.values, 0.8),
+    "geo_mean": lambda u: -cp.geo_mean(u.values[:4] + 0.1),
+    "psd_wrap": lambda u: cp.quad_form(u.values - u.previous, u.t * SPARSE, assume_PSD=True),
+    "sparse product": lambda u: cp.sum_squares((cp.Constant(SPARSE) / 2) @ u.values),
+}
+
+
+@pytest.mark.parametrize("name", ATOMS)
+def test_taking_out_the_units_leaves_an_atom_as_it_is(name):
+    *_, step = vemqp.march(replace(HEATED, energy=ATOMS[name]), SMALL, steps=2)
+    as_written = step.qp.to_cvxpy()
+    as_written.solve(solver="CLARABEL")
+    assert distance(as_written.variables()[0].value, step.result.z) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("level", "cap"),
+    [
+        (0, lambda u: cp.exp(40 * u.values) <= np.exp(8)),
+        (0, lambda u: u.values**16 <= 0.2**16),
+        (0, lambda u: [u.values <= 0.2, cp.SOC(np.full(16, 1e12), u.gradient, axis=1)]),
+        (300, lambda u: cp.abs(u.values) <= 300.2),
+    ],
+)
+def test_a_cap_in_disguise(level, cap):
+    found = solve(replace(HEATED, initial=level, boundary=level, constraints=cap), SMALL, steps=2)
+    box = solve(replace(HEATED, upper=0.2), SMALL, steps=2)
+    assert distance(found.values - level, box.values) < 1e-4
+
+
+def test_answers_do_not_depend_on_an_offset():
+    in_pascals = solve(replace(GENTLE, boundary=1e5), MESH)
+    assert distance(in_pascals.values - 1e5, solve(GENTLE, MESH).values) < 1e-5
+
+
+def test_a_parameter_may_be_refilled_in_place():
+    array, cap = np.zeros(len(SMALL.vertices)), cp.Parameter(len(SMALL.vertices))
+
+    def constraints(u):
+        array[:] = u.t
+        cap.value = array
+        return [u.values <= cap]
+
+    solution = solve(replace(HEATED, constraints=constraints), SMALL, steps=3)
+    assert solution.values.max(axis=1) == pytest.approx(solution.times)
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_a_variable_of_the_users_own_has_its_units_and_gets_its_value(size):
+    w = cp.Variable()
+    problem = Problem(
+        source=3 * size,
+        reaction=1,
+        boundary=Neumann(0),
+        energy=lambda u: u.integral((u.values - w) ** 2) / 2 + cp.abs(w) ** 3 / (3 * size),
+    )
+    assert solve(problem, SMALL).values / size == pytest.approx(2, rel=1e-4)
+    assert w.value / size == pytest.approx(1, rel=1e-4)
+
+
+def test_a_solution_may_die_out():
+    problem = Problem(
+        initial=1,
+        lower=None,
+        boundary=Neumann(0),
+        final_time=2,
+        energy=lambda u: u.integral(cp.abs(u.values)),
+    )
+    solution = solve(problem, DISC, steps=8)
+    assert solution.values[:, 0] == pytest.approx(np.maximum(1 - solution.times, 0), abs=1e-7)
+
+
+def test_clarabel_takes_over_where_osqp_is_only_fair():
+    mesh = meshes.squares((20, 1))
+    data = Problem(
+        diffusion=lambda x, y: np.where(x < 0.5, 1e4, 1e-4),
+        source=lambda x, y: 1e-2 * (x > 0.5),
+        boundary={"left": 0, "right": 0},
+    )
+    solution = solve(replace(data, constraints=lambda u: [u.values <= 1]), mesh)
+    assert distance(solution.values, solve(replace(data, upper=1), mesh).values) < 1e-5

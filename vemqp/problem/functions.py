@@ -117,6 +117,8 @@ def _scipy_interpolator(name: str, f: Any) -> tuple[Callable[..., Any], tuple[st
         return None
     if isinstance(f, kinds.BivariateSpline):
         return f.ev, ("x", "y")  # a plain call would make a grid of the points
+    if isinstance(f, kinds.Rbf) and len(f.xi) in (2, 3):
+        return f, ("x", "y", "t")[: len(f.xi)]
     call, grid = f, None
     if isinstance(f, kinds.RegularGridInterpolator):
         grid, dimension = f.grid, len(f.grid)

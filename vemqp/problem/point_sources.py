@@ -35,9 +35,9 @@ class PointSources:
             except Exception as error:
                 raise ProblemError(
                     f"point_sources[{point}] must be a number or a function of t alone, but failed "
-                    f"at t = {t:g}: {type(error).__name__}: {error}"
+                    f"at t = {t:.12g}: {type(error).__name__}: {error}"
                 ) from error
-            found.append(_checked(point, value, f" at t = {t:g}"))
+            found.append(_checked(point, value, f" at t = {t:.12g}"))
         return np.array(found)
 
 

@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms import PSD_ATOMS
+from cvxpy.atoms.perspective import perspective
+from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import PSD, Constraint, FiniteSet, PowConeND
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse
 
 from vemqp.errors import ProblemError
@@ -80,6 +84,11 @@ def _check(name: str, tree: Any, u: Any) -> None:
                 f"{name} uses {type(node).__name__}, which needs a cone that is not supported. For "
                 "the length of each cell's gradient, write cp.norm(u.gradient, 2, axis=1)."
             )
+        if isinstance(node, indicator | perspective | PartialProblem | SuppFuncAtom):
+            raise ProblemError(
+                f"{name} uses {type(node).__name__}, which holds a model of its own. Write that "
+                "model out, with constraints= and variables of your own."
+            )
         if isinstance(node, cp.Variable) and (
             node.attributes["integer"] or node.attributes["boolean"]
         ):
@@ -89,7 +98,7 @@ def _check(name: str, tree: Any, u: Any) -> None:
             value = value.data if sparse.issparse(value) else value
             if value is None or np.iscomplexobj(value) or np.isnan(value).any():
                 raise ProblemError(f"{name} holds a constant that is NaN, complex or not set")
-        elif sum(k >= many for k in node.shape) > 1:
+        elif sum(k >= many for k in node.shape) > 1 and node.variables():
             raise ProblemError(
                 f"{name} has the wrong shape: a part of it is {node.shape}, as when a row is "
                 "broadcast against a column"

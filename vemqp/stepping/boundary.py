@@ -83,6 +83,12 @@ class Boundary:
             values[chosen] = g(t)
         return values
 
+    def joined(self, free: Floats, fixed: Floats) -> Floats:
+        """Values at every vertex, from those at the `free` and at the `fixed` ones."""
+        values = np.empty(len(self.is_fixed))
+        values[self.free], values[self.fixed] = free, fixed
+        return values
+
     def loads(self, t: float, u: Floats | None = None) -> list[Floats]:
         """∮ flux φ_i, for each Neumann or Robin part."""
         return [part.rule.load(part.flux(t, u)) for part in self.natural]

@@ -61,7 +61,7 @@ class Run:
             except SolverError as error:
                 error.step = n
                 error.args = (
-                    f"step {n} of {self.grid.steps} (t = {self.grid.time(n):g}): {error}",
+                    f"step {n} of {self.grid.steps} (t = {self.grid.time(n):.12g}): {error}",
                 )
                 raise
             self._watch.look_at(step)

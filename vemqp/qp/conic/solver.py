@@ -66,9 +66,8 @@ class ConicSolver:
         began, found, tol = perf_counter(), [], self.tol
         for factor in _AIMS:
             outcome = self._call(program, x, y, max(aim * factor * tol, 1e-14))
-            if outcome.status != "solved" and self.name == "osqp" and not self._is_named:
-                self._choose("clarabel", program.cones)
-                return self.solve(program, x, y, aim)
+            if outcome.status != "solved" and self._may_switch:
+                break
             found.append((outcome, program.certify(outcome.x, outcome.y)))
             enough = _LEEWAY * self.tol if len(found) > 1 else max(self.tol, self._worst_accepted)
             if outcome.status == "solved" and np.isfinite(residual := found[-1][1].residual):
@@ -76,9 +75,17 @@ class ConicSolver:
                     break
                 x, y = outcome.x, outcome.y
             tol = min(tol, 1e-8)  # the solver's measure has proved laxer than ours
+        if self._may_switch and not any(c.residual <= _LEEWAY * self.tol for _, c in found):
+            self._choose("clarabel", program.cones)
+            return self.solve(program, x, y, aim)
         best, certificate = min(found, key=lambda f: (f[0].status != "solved", f[1].residual))
         work = sum(outcome.iterations for outcome, _ in found), len(found), perf_counter() - began
         return ConicResult(best.x, best.y, certificate, best.status, *work)
+
+    def accepts(self, found: ConicResult) -> bool:
+        """Whether the answer is within the leeway, or no worse than one that was warned of."""
+        limit = max(_LEEWAY * self.tol, self._warned_of)
+        return found.status == "solved" and found.certificate.residual <= limit
 
     def vouch_for(self, found: ConicResult) -> None:
         """Raise `SolverError` for a poor answer, and warn of one that is only fair."""
@@ -101,6 +108,10 @@ class ConicSolver:
                 f"100·tol = {_LEEWAY * self.tol:g}. A tol of {enough:g} accepts this.",
                 AccuracyWarning,
             )
+
+    @property
+    def _may_switch(self) -> bool:
+        return self.name == "osqp" and not self._is_named
 
     def _call(self, program: ConeProgram, x: Floats, y: Floats, aim: float) -> adapters.Outcome:
         try:

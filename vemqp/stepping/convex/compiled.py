@@ -13,31 +13,28 @@ from scipy import sparse
 
 from vemqp.arrays import Floats, Indices, largest
 from vemqp.errors import ProblemError
-from vemqp.mesh import Mesh
 from vemqp.qp.conic import Cones
-from vemqp.stepping.convex.trees import Skeleton, without_units
+from vemqp.stepping.convex.probe import Probe
+from vemqp.stepping.convex.trees import Skeleton
+
+FAR = 1e5  # against an x of about 1
+_MISFIT = 300  # the factor by which a constraint's unit may be off
 
 
 class Compiled:
     """The energy is ½xᵀPx + qᵀx, and b − Ax lies in `cones`.
 
-    x holds the free vertex values over `unit`, then cvxpy's own variables. `vectors` gives q and b.
+    x holds the free vertex values in the probe's units, then the other variables.
+    `vectors` gives q and b.
     """
 
-    def __init__(
-        self,
-        skeleton: Skeleton,
-        moving: set[int],
-        values: cp.Variable,
-        unit: float,
-        mesh: Mesh,
-        free: Indices,
-    ) -> None:
-        self.skeleton, self.unit, self._values = skeleton, unit, values
-        self._probe = unit * _smooth_probe(mesh)
+    def __init__(self, skeleton: Skeleton, moving: set[int], probe: Probe, free: Indices) -> None:
+        self.skeleton, self.unit, values = skeleton, probe.units.unit, probe.values
+        self._own = {n: v for v, n in skeleton.variables.items() if v is not values}
         self._lifted = self._variables_for(moving)
-        self._model = self._scaled_model()
+        self._trees = skeleton.rebuilt(self._lifted)
         try:
+            self._model = self._without_units(probe)
             data, self._chain, self._inverse = self._model.get_problem_data(
                 cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND, solver_opts={}
             )
@@ -57,16 +54,17 @@ class Compiled:
         self._given = np.concatenate([np.delete(columns[0], free), *columns[1:]])
         self._columns = np.concatenate([columns[0][free], own])
         A, P = sparse.csc_array(data["A"]), sparse.csc_array(data.get("P", (count, count)))
-        # A variable of the user's own gets the size at which it matters as much as u does.
-        reach = (
-            abs(A[:, own]).max(axis=0).toarray() if A.shape[0] and own.size else np.ones(len(own))
-        )
-        self._scale = np.concatenate([np.full(len(free), unit), 1 / np.where(reach, reach, 1)])
+        # Each other variable gets the size at which it matters as much as u does.
+        others = abs(A[:, own])
+        reach = others.max(axis=0).toarray() if others.nnz else np.ones(len(own))
+        self.far = FAR + 100 * others.sum(axis=1)  # by row: a b that no answer reaches
+        self._scale = np.concatenate([np.full(len(free), self.unit), 1 / np.where(reach, reach, 1)])
         S = sparse.diags_array(self._scale)
         self.A, self._A_given = (A[:, self._columns] @ S).tocsc(), A[:, self._given]
         self.A.eliminate_zeros()
         P = S @ P[self._columns]
         self.P, self._P_given = (P[:, self._columns] @ S).tocsc(), P[:, self._given]
+        self._ones = (np.arange(len(self._columns)) < len(free)) / self.unit  # x for u = 1
         self._q, self._b = self._scale * data["c"][self._columns], data["b"]
 
     def serves(self, skeleton: Skeleton) -> bool:
@@ -74,11 +72,35 @@ class Compiled:
         mine = self.skeleton
         return skeleton.shape == mine.shape and skeleton.differences(mine) <= self._lifted.keys()
 
-    def vectors(self, skeleton: Skeleton, fixed_values: Floats) -> tuple[Floats, Floats]:
-        """q and b for a step that this `serves`."""
+    def fits(self, probe: Probe) -> bool:
+        """Whether the constraints have about their compiled sizes there. A power may not."""
+        ratios = np.divide(self._units_at(probe), self._constraint_units)
+        return bool(((ratios > 1 / _MISFIT) & (ratios < _MISFIT)).all())
+
+    def vectors(self, skeleton: Skeleton, fixed: Floats, level: float) -> tuple[Floats, Floats]:
+        """q and b for a step that this `serves`, with the Dirichlet values `fixed`."""
         constants = [np.ravel(skeleton.constants[n], order="F") for n in self._lifted]
-        given = np.concatenate([fixed_values, *constants])
-        return self._q + self._P_given @ given, self._b - self._A_given @ given
+        given, origin = np.concatenate([fixed, *constants]), level * self._ones
+        return (
+            self._q + self._P_given @ given + self.P @ origin,
+            self._b - self._A_given @ given - self.A @ origin,
+        )
+
+    def demand(self, fixed: Floats) -> float:
+        """The size of u that is needed by the linear rows which u = 0 would break."""
+        linear = slice(self.cones.zero + self.cones.nonneg)
+        b = self.vectors(self.skeleton, fixed, 0.0)[1][linear]
+        reach = (abs(self.A) @ self._ones)[linear]
+        broken = (reach > 0) & np.isfinite(b) & ((b < 0) | (np.arange(len(b)) < self.cones.zero))
+        return largest(b[broken] / reach[broken])
+
+    def hand_back(self, skeleton: Skeleton, x: Floats) -> None:
+        """Give the user's own variables their values, as cvxpy does after a solve."""
+        if self._own:
+            by_id = self._inverted(x, np.zeros(len(self._b))).primal_vars
+            for variable, n in skeleton.variables.items():
+                if n in self._own:
+                    variable.save_value(by_id.get(self._own[n].id))
 
     def duals(self, y: Floats) -> list[Floats]:
         """The multipliers of the user's constraints, from those of the rows."""
@@ -88,10 +110,15 @@ class Compiled:
 
     def scaled_duals(self, y: Floats) -> list[Floats]:
         """The same for the constraints without their units, so that they can be compared."""
-        x = np.zeros(len(self._columns) + len(self._given))
-        found = SimpleNamespace(status="Solved", x=x, z=y, obj_val=0, solve_time=0, iterations=0)
-        by_id = self._chain.invert(found, self._inverse).dual_vars
+        by_id = self._inverted(np.zeros(len(self._columns)), y).dual_vars
         return [_shaped(constraint, by_id[constraint.id]) for constraint in self._model.constraints]
+
+    def _inverted(self, x: Floats, y: Floats) -> Any:
+        whole = np.zeros(len(self._columns) + len(self._given))
+        whole[self._columns] = self._scale * x
+        idle = {"obj_val": 0, "solve_time": 0, "iterations": 0}
+        found = SimpleNamespace(status="Solved", x=whole, z=y, **idle)
+        return self._chain.invert(found, self._inverse)
 
     def _variables_for(self, moving: set[int]) -> dict[int, cp.Variable]:
         """None, unless the terms are still convex with them. A factor, say, is compiled anew."""
@@ -107,45 +134,20 @@ class Compiled:
         except Exception:  # an atom that insists on a constant
             return {}
 
-    def _scaled_model(self) -> cp.Problem:
-        energy, *constraints = self.skeleton.rebuilt(self._lifted)
-        for variable in {v for tree in (energy, *constraints) for v in tree.variables()}:
-            if variable.value is None:
-                variable.project_and_assign(np.zeros(variable.shape))
-        self._constraint_units = [self._variation(*c.args) for c in constraints]
+    def _without_units(self, probe: Probe) -> cp.Problem:
+        energy, *constraints = self._trees
+        self._constraint_units = self._units_at(probe)
         scaled = [
-            constraint.copy([without_units(side, self._size) / s for side in constraint.args])
+            constraint.copy([probe.without_units(side) / s for side in constraint.args])
             for constraint, s in zip(constraints, self._constraint_units, strict=True)
         ]
         # Adding 0·u gives each vertex a column, whether or not the terms speak of it.
-        cost = cp.sum(without_units(energy, self._size)) + 0 * cp.sum(self._values)
+        cost = cp.sum(probe.without_units(energy)) + 0 * cp.sum(probe.values)
         return cp.Problem(cp.Minimize(cost), scaled)
 
-    def _at(self, share: float, expression: cp.Expression) -> Floats:
-        self._values.value = share * self._probe
-        with np.errstate(all="ignore"):
-            value: Any = expression.value
-        return value.toarray() if sparse.issparse(value) else np.asarray(value)
-
-    def _size(self, *expressions: cp.Expression) -> float:
-        """Their magnitude, for values of the size `unit`."""
-        return _magnitude([self._at(1, expression) for expression in expressions]) or 1.0
-
-    def _variation(self, *sides: cp.Expression) -> float:
-        """The same for the part that u makes: a distant limit must not set a constraint's unit."""
-        with np.errstate(invalid="ignore"):
-            changes = [self._at(1, side) - self._at(0.5, side) for side in sides]
-        return 2 * _magnitude(changes) or self._size(*sides)
-
-
-def _smooth_probe(mesh: Mesh) -> Floats:
-    """Vertex values of about 1, which vary over the whole domain."""
-    x, y = ((mesh.vertices - mesh.vertices.min(axis=0)) / np.ptp(mesh.vertices, axis=0)).T
-    return 0.3 + 0.4 * x + 0.3 * y**2
-
-
-def _magnitude(arrays: list[Floats]) -> float:
-    return max(largest(array[np.isfinite(array)]) for array in map(np.atleast_1d, arrays))
+    def _units_at(self, probe: Probe) -> list[float]:
+        probe.take_in(list(self._own.values()), self._trees)
+        return [probe.variation(*constraint.args) for constraint in self._trees[1:]]
 
 
 def _shaped(constraint: Any, dual: Any) -> Floats:

@@ -5,10 +5,8 @@ from scipy import sparse
 
 from vemqp.arrays import Floats, largest
 from vemqp.qp import BoxQP
-from vemqp.qp.conic import ConeProgram
-from vemqp.stepping.convex.compiled import Compiled
-
-_FAR = 1e5  # a limit further than this, against an x of about 1, is brought in to here
+from vemqp.qp.conic import ConeProgram, Cones
+from vemqp.stepping.convex.compiled import FAR, Compiled
 
 
 class Joined:
@@ -26,13 +24,10 @@ class Joined:
         pick, cones, A = sparse.eye_array(width, format="csr"), terms.cones, terms.A.tocsr()
         cut, added = cones.zero + cones.nonneg, len(self._below) + len(self._above)
         self._A = sparse.vstack([A[:cut], -pick[self._below], pick[self._above], A[cut:]], "csc")
-        self._bounds, self._cones = (
-            slice(cut, cut + added),
-            cones._replace(nonneg=cones.nonneg + added),
-        )
-        self._idle = np.flatnonzero(
-            np.diff(A.indptr)[:cut] == 0
-        )  # rows on Dirichlet vertices alone
+        self._bounds = slice(cut, cut + added)
+        self._cones = cones._replace(nonneg=cones.nonneg + added)
+        self._far = np.insert(terms.far, cut, np.full(added, FAR))
+        self._idle = np.flatnonzero(np.diff(A.indptr)[:cut] == 0)  # on Dirichlet vertices alone
 
     def serves(self, box: BoxQP, tau: float, terms: Compiled) -> bool:
         """Whether only the vectors differ."""
@@ -45,15 +40,13 @@ class Joined:
             and np.array_equal(np.isfinite(old.upper), np.isfinite(box.upper))
         )
 
-    def program(self, box: BoxQP, tau: float, q: Floats, b: Floats) -> ConeProgram:
+    def program(self, box: BoxQP, tau: float, level: float, q: Floats, b: Floats) -> ConeProgram:
         """The program for a step that this `serves`, with the terms' vectors q and b."""
         unit, cones = self._made_from[2].unit, self._cones
         q = q * (tau / self.weight)
-        q[: self._n] -= box.linear * (unit / self.weight)
-        limits = np.concatenate([-box.lower[self._below], box.upper[self._above]]) / unit
-        b = np.insert(b, self._bounds.start, limits)
-        linear = b[cones.zero : cones.zero + cones.nonneg]
-        np.minimum(linear, _FAR, out=linear)
+        q[: self._n] += box.gradient(np.full(self._n, level)) * (unit / self.weight)
+        limits = np.concatenate([level - box.lower[self._below], box.upper[self._above] - level])
+        b = _brought_in(np.insert(b, self._bounds.start, limits / unit), cones, self._far)
         # Where the Dirichlet data meet a constraint, rounding must not make it infeasible.
         idle = self._idle[np.abs(b[self._idle]) <= 1e-8]
         b[idle] = idle >= cones.zero
@@ -63,12 +56,26 @@ class Joined:
         """The multipliers without those of the bounds."""
         return np.delete(y, self._bounds)
 
-    def answer(self, box: BoxQP, x: Floats, y: Floats, tol: float) -> tuple[Floats, Floats]:
+    def answer(
+        self, box: BoxQP, level: float, x: Floats, y: Floats, tol: float
+    ) -> tuple[Floats, Floats]:
         """z, with the gaps within `tol` closed where a bound presses, and that bound's force."""
         unit, n = self._made_from[2].unit, self._n
-        z = box.clip(unit * x[:n])
+        z = box.clip(level + unit * x[:n])
         force = -(self._A[self._bounds].T @ y[self._bounds])[:n] * (self.weight / unit)
         target = box.clip(z - force * box.certifier.inverse_diagonal)
         pressed = (target == box.lower) | (target == box.upper)
-        z = np.where(pressed & (np.abs(target - z) <= tol * max(largest(z), unit / 10)), target, z)
+        close = np.abs(target - z) <= tol * max(largest(z - level), unit / 10)
+        z = np.where(pressed & close, target, z)
         return z, box.multiplier(z, force)
+
+
+def _brought_in(b: Floats, cones: Cones, far: Floats) -> Floats:
+    """`b` with its limits and radii no further than `far`, since a solver would stall on them."""
+    zero, limits, soc, *rest = cones.split(b)
+    _, far_limits, far_soc, *_ = cones.split(far)
+    if cones.soc:
+        radii, centres = np.cumsum([0, *cones.soc[:-1]]), np.abs(soc)
+        centres[radii] = 0
+        soc[radii] = np.minimum(soc[radii], far_soc[radii] + 2 * np.add.reduceat(centres, radii))
+    return np.concatenate([zero, np.minimum(limits, far_limits), soc, *rest])

@@ -15,13 +15,15 @@ from vemqp.qp.conic import ConicResult, ConicSolver, NoMinimiser, capable_backen
 from vemqp.stepping.convex.compiled import Compiled
 from vemqp.stepping.convex.joined import Joined
 from vemqp.stepping.convex.model import ConvexModel
+from vemqp.stepping.convex.probe import Probe
 from vemqp.stepping.convex.trees import Skeleton
-from vemqp.stepping.convex.units import first_unit, is_near, rough_size
+from vemqp.stepping.convex.units import Units, first_units, from_level, from_zero
 from vemqp.stepping.convex.unknown import Measures, Unknown
 from vemqp.stepping.discretisation import Discretisation
 from vemqp.stepping.plain import Pending, PlainSteps
 
-_MOST_UNITS = 5  # tried in one step
+_MOST_UNITS = 6  # tried in one step
+_EXTINCT = 1e-5  # of the run's largest unit: what is left of a solution that has died out
 
 
 class ConvexSteps(PlainSteps):
@@ -43,8 +45,8 @@ class ConvexSteps(PlainSteps):
         self._latest: tuple[Joined, Floats, Floats] | None = None
         for t in reversed(times):  # so that a fault is met before the work
             skeleton = self._skeleton(t, discrete.initial)
-        self._terms = self._compiled(skeleton, 1.0)
-        self._largest_unit = 0.0
+        self._terms = Compiled(skeleton, set(), self._probe(Units(0.0, 1.0)), self._free)
+        self._least_unit = 0.0
 
     def backends(self) -> list[str]:
         return capable_backends(self._terms.cones)
@@ -56,66 +58,54 @@ class ConvexSteps(PlainSteps):
         skeleton = self._skeleton(t, u)
         numbers = [np.ravel(c.data if sparse.issparse(c) else c) for c in skeleton.constants]
         form = np.array([crc32(repr(skeleton.shape).encode()) / 2**32])
-        return [form, *(np.arcsinh(1e100 * np.clip(n, -1e200, 1e200)) for n in numbers)]
+        return [form, *map(_comparable, numbers)]
 
     def solve(
         self, pending: Pending, solver: Any, warm: bool, aim: float = 1.0
     ) -> tuple[Pending, QPResult]:
         box, equations = pending.qp, pending.equations
         skeleton = self._skeleton(equations.t, equations.history)
-        start = box.clip(np.zeros(box.size) if pending.start is None else pending.start)
-        unit = self._terms.unit
-        if not self._largest_unit:
-            unit = first_unit(pending, self._terms)
-        elif not is_near(size := max(largest(start), rough_size(box)), unit):
-            unit = size or unit
+        z = box.clip(np.zeros(box.size) if pending.start is None else pending.start)
+        if self._least_unit:
+            units = self._units_for(self._best_units(z, pending, skeleton))
+        else:
+            units = first_units(z, pending, self._terms.demand(pending.fixed_values))
+            self._least_unit = 1e-12 * units.unit
 
+        fitted = None  # a probe at an answer, once the guessed one has proved to be poor
         for _ in range(_MOST_UNITS):
-            self._largest_unit = max(self._largest_unit, unit)
+            self._compile(skeleton, units, fitted)
             joined, found = self._attempt(
-                pending, skeleton, unit, solver, start if warm else None, aim
+                pending, skeleton, units, solver, z if warm else None, aim
             )
-            z, multiplier = joined.answer(box, found.x, found.y, solver.tol)
-            size = max(largest(z), rough_size(box) / 100, 1e-12 * self._largest_unit)
-            if is_near(size, unit) or not np.isfinite(size) or not z.any():
+            if not np.isfinite(found.x).all():
                 break
-            unit, start = size, z
+            z, multiplier = joined.answer(box, units.level, found.x, found.y, solver.tol)
+            if not units.serve_for(best := self._best_units(z, pending, skeleton)):
+                units, fitted = self._units_for(best), None
+                continue
+            probe = self._probe(units, self.discrete.boundary.joined(z, pending.fixed_values))
+            if self._terms.fits(probe) and (fitted or solver.accepts(found)):
+                break
+            fitted = probe
         solver.vouch_for(found)
+        self._least_unit = max(self._least_unit, _EXTINCT * units.unit)
+        self._terms.hand_back(skeleton, found.x)
 
-        # What the bounds do not hold, the terms do. With it the step's books balance.
-        tau, load = equations.tau or 1, equations.load.copy()
-        load[self._free] += (box.gradient(z) - multiplier) / tau
-        duals = self._terms.duals(joined.of_terms(found.y) * (joined.weight / tau))
-        result = QPResult(
-            z,
-            multiplier,
-            found.certificate,
-            True,
-            found.iterations,
-            found.attempts,
-            0.0,
-            found.seconds,
-        )
-        equations = replace(equations, load=load)
-        return pending._replace(equations=equations, duals=tuple(duals)), result
+        duals = self._terms.duals(joined.of_terms(found.y) * (joined.weight / (equations.tau or 1)))
+        work = found.iterations, found.attempts, 0.0, found.seconds
+        result = QPResult(z, multiplier, found.certificate, True, *work)
+        return self._with_forces(pending, result, tuple(duals)), result
 
     def recheck(
         self, pending: Pending, solved: Pending, result: QPResult
     ) -> tuple[Pending, QPResult]:
         """The multipliers are kept, so the change in b adds to the residual of stationarity."""
-        box, z, tau = pending.qp, result.z, pending.equations.tau or 1
-        change = (box.linear - solved.qp.linear) * box.certifier.inverse_diagonal
-        stationarity = result.certificate.stationarity + largest(change) / max(
-            largest(z), self._terms.unit / 10
-        )
-        load = pending.equations.load.copy()
-        load[self._free] += (box.gradient(z) - result.multiplier) / tau
-        pending = pending._replace(
-            equations=replace(pending.equations, load=load), duals=solved.duals
-        )
-        return pending, replace(
-            result, certificate=replace(result.certificate, stationarity=stationarity)
-        )
+        change = (pending.qp.linear - solved.qp.linear) * pending.qp.certifier.inverse_diagonal
+        size = max(largest(result.z), self._terms.unit / 10)
+        stationarity = result.certificate.stationarity + largest(change) / size
+        result = replace(result, certificate=replace(result.certificate, stationarity=stationarity))
+        return self._with_forces(pending, result, solved.duals), result
 
     def model(self, pending: Pending) -> ConvexModel:
         problem, equations = self.discrete.problem, pending.equations
@@ -123,29 +113,50 @@ class ConvexSteps(PlainSteps):
             pending.qp, problem, self._measures, equations, self._free, pending.fixed_values
         )
 
+    def _with_forces(self, pending: Pending, result: QPResult, duals: tuple) -> Pending:
+        """What the bounds do not hold, the terms do. With that force the step's books balance."""
+        tau, load = pending.equations.tau or 1, pending.equations.load.copy()
+        load[self._free] += (pending.qp.gradient(result.z) - result.multiplier) / tau
+        return pending._replace(equations=replace(pending.equations, load=load), duals=duals)
+
+    def _best_units(self, z: Floats, pending: Pending, skeleton: Skeleton) -> Units:
+        units = from_level(z, pending)
+        if units is None or not self._probe(units).allows_level(skeleton):
+            units = from_zero(z, pending.qp)
+        return Units(units.level, max(units.unit or self._terms.unit, self._least_unit))
+
+    def _units_for(self, best: Units) -> Units:
+        """The unit that is compiled, if it serves: a new level costs nothing."""
+        kept = best._replace(unit=self._terms.unit)
+        return kept if kept.serve_for(best) else best
+
+    def _compile(self, skeleton: Skeleton, units: Units, fitted: Probe | None) -> None:
+        old = self._terms
+        if fitted or units.unit != old.unit or not old.serves(skeleton):
+            same = skeleton.shape == old.skeleton.shape
+            self._moving = self._moving | skeleton.differences(old.skeleton) if same else set()
+            self._terms = Compiled(skeleton, self._moving, fitted or self._probe(units), self._free)
+
     def _attempt(
         self,
         pending: Pending,
         skeleton: Skeleton,
-        unit: float,
+        units: Units,
         solver: ConicSolver,
         start: Floats | None,
         aim: float,
     ) -> tuple[Joined, ConicResult]:
-        box, tau, old = pending.qp, pending.equations.tau or 1, self._terms
-        if unit != old.unit or not old.serves(skeleton):
-            same = skeleton.shape == old.skeleton.shape
-            self._moving = self._moving | skeleton.differences(old.skeleton) if same else set()
-            self._terms = self._compiled(skeleton, unit)
+        box, tau = pending.qp, pending.equations.tau or 1
         if self._joined is None or not self._joined.serves(box, tau, self._terms):
             self._joined = Joined(box, tau, self._terms)
         joined = self._joined
-        program = joined.program(box, tau, *self._terms.vectors(skeleton, pending.fixed_values))
+        q, b = self._terms.vectors(skeleton, pending.fixed_values, units.level)
+        program = joined.program(box, tau, units.level, q, b)
         x, y = np.zeros(len(program.q)), np.zeros(len(program.b))
         if start is not None:
             if self._latest and self._latest[0] is joined:
                 x, y = self._latest[1].copy(), self._latest[2]
-            x[: box.size] = start / unit
+            x[: box.size] = (start - units.level) / units.unit
         try:
             found = solver.solve(program, x, y, aim)
         except NoMinimiser as error:
@@ -160,16 +171,22 @@ class ConvexSteps(PlainSteps):
         energy, constraints = stated_terms(problem, u)
         return Skeleton([energy, *constraints])
 
-    def _compiled(self, skeleton: Skeleton, unit: float) -> Compiled:
-        mesh = self.discrete.space.mesh
-        return Compiled(skeleton, self._moving, self._values, unit, mesh, self._free)
+    def _probe(self, units: Units, answer: Floats | None = None) -> Probe:
+        return Probe(self._values, self.discrete.space.mesh, units, answer)
 
     def _why_not(self, joined: Joined, proof: Floats | None) -> str:
         if proof is None:
-            return "the step is unbounded: the energy has no lower limit in a variable of its own"
+            return "the step is unbounded: the energy has no lower limit in a variable of your own"
         parts = [np.abs(y).sum() for y in self._terms.scaled_duals(joined.of_terms(proof))]
         guilty = [f"constraints[{n}]" for n, part in enumerate(parts) if part > 1e-4 * max(parts)]
         return (
             f"the step is infeasible: no values satisfy {' and '.join(guilty) or 'the terms'} "
             "together with the obstacles (lower is 0 unless it is given) and the Dirichlet data"
         )
+
+
+def _comparable(numbers: Floats) -> Floats:
+    """Their logarithms, so that a sum hides none of them, with rounding beside 0 left out."""
+    numbers = np.clip(numbers, -1e200, 1e200)
+    typical = np.quantile(np.abs(numbers), 0.9, method="lower") if numbers.size else 0
+    return np.append(np.arcsinh(numbers / (typical or 1e-100)), np.arcsinh(1e100 * typical))

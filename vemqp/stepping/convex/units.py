@@ -1,17 +1,44 @@
-"""The size of a step's answer, which is the unit in which its terms are compiled."""
+"""The units in which a step's terms are compiled: those of its answer."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from vemqp.arrays import largest
+from vemqp.arrays import Floats, largest
 from vemqp.qp import BoxQP
 from vemqp.qp.certificate import NEGLIGIBLE
-from vemqp.stepping.convex.compiled import Compiled
 from vemqp.stepping.plain import Pending
 
+_FLAT = 1 / 20  # values that vary by less of their size, as kelvins do, are measured from a level
+_FINEST = 1e-4  # of that level
 
-def is_near(size: float, unit: float) -> bool:
-    """Whether `unit` serves for an answer of this size."""
-    return unit / 10 <= size <= 30 * unit
+
+class Units(NamedTuple):
+    """z = level + unit·x, for an x of about 1."""
+
+    level: float
+    unit: float
+
+    def serve_for(self, wanted: "Units") -> bool:
+        """Whether x is still about 1 for an answer that would best have the units `wanted`."""
+        reach = wanted.unit + abs(wanted.level - self.level)
+        return self.unit / 10 <= wanted.unit and reach <= 30 * self.unit
+
+
+def from_zero(z: Floats, box: BoxQP) -> Units:
+    """For the answer `z`. The unit is 0 if there are neither values nor data."""
+    return Units(0.0, max(largest(z), rough_size(box) / 100))
+
+
+def from_level(z: Floats, pending: Pending) -> Units | None:
+    """The same, if the step's values all lie close to one level."""
+    box, equations = pending.qp, pending.equations
+    values = np.concatenate([z, pending.fixed_values, equations.history if equations.tau else []])
+    level, spread = float(values.max() + values.min()) / 2, float(np.ptp(values)) / 2
+    if spread >= _FLAT * abs(level):
+        return None
+    push = largest(box.gradient(np.full(box.size, level)) * box.certifier.inverse_diagonal)
+    return Units(level, max(spread, min(push, rough_size(box)) / 100, _FINEST * abs(level)))
 
 
 def rough_size(box: BoxQP) -> float:
@@ -20,18 +47,9 @@ def rough_size(box: BoxQP) -> float:
     return size if size > NEGLIGIBLE else 0.0
 
 
-def first_unit(pending: Pending, terms: Compiled) -> float:
-    """A guess from the data, and from the linear rows of the terms that z = 0 would break."""
-    box, start, cones = pending.qp, pending.start, terms.cones
-    sizes = [
-        largest(pending.fixed_values),
-        rough_size(box),
-        0.0 if start is None else largest(start),
-    ]
-    if pending.equations.tau is None:  # a load builds up across the domain
-        sizes.append(rough_size(box) * box.size**0.5)
-    linear = slice(cones.zero + cones.nonneg)
-    b = terms.vectors(terms.skeleton, pending.fixed_values)[1][linear]
-    reach = abs(terms.A[:, : box.size]).sum(axis=1)[linear]
-    broken = (reach > 0) & np.isfinite(b) & ((b < 0) | (np.arange(len(b)) < cones.zero))
-    return max(*sizes, terms.unit * largest(b[broken] / reach[broken])) or 1.0
+def first_units(start: Floats, pending: Pending, demand: float) -> Units:
+    """A guess from the data, and from the size that the constraints `demand`."""
+    load = rough_size(pending.qp)
+    if pending.equations.tau is None:  # it builds up across the domain
+        load *= pending.qp.size**0.5
+    return Units(0.0, max(largest(pending.fixed_values), largest(start), load, demand) or 1.0)

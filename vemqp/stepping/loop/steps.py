@@ -128,7 +128,7 @@ class LoopedSteps(PlainSteps):
         system: System | None = None,
     ) -> Pending:
         """The QP at the iterate `y`."""
-        discrete, u = self.discrete, self._everywhere(y, fixed_values)
+        discrete, u = self.discrete, frozen(self.discrete.boundary.joined(y, fixed_values))
         equations = discrete.equations(t, tau, history, u)
         system = system or self._hessians.near(equations, u)
         b = system.template.hessian @ y - (tau or 1) * equations.imbalance(u)[self._free]
@@ -145,11 +145,6 @@ class LoopedSteps(PlainSteps):
             except NotAllowed as error:
                 refusal, y = error, (y + pending.start) / 2
         raise refusal
-
-    def _everywhere(self, y: Floats, fixed_values: Floats) -> Floats:
-        u = np.empty(len(self.first_guess))
-        u[self._free], u[self.discrete.boundary.fixed] = y, fixed_values
-        return frozen(u)
 
     def _steady_start(self) -> Floats:
         """The initial state if one is given, or else a level that the data suggest."""
@@ -171,8 +166,8 @@ class LoopedSteps(PlainSteps):
     def _check_unique(self, pending: Pending, result: QPResult) -> None:
         discrete = self.discrete
         if pending.equations.tau is None and not discrete.problem.has_terms:
-            u = self._everywhere(result.z, pending.fixed_values)
-            forces = self._everywhere(result.multiplier, 0 * pending.fixed_values)
+            u = discrete.boundary.joined(result.z, pending.fixed_values)
+            forces = discrete.boundary.joined(result.multiplier, 0 * pending.fixed_values)
             pieces = self._hessians.loose_at(pending.equations, u)
             load = pending.equations.load
             check_gripped(discrete.space.mesh, pieces, u, *discrete.obstacles.at(0.0), forces, load)
