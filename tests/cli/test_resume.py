@@ -100,3 +100,19 @@ def test_a_version_1_checkpoint_resumes(command, scheme, keep):
     assert again.rate(0.2, 0.3) == pytest.approx(whole.rate(0.2, 0.3))
     with pytest.raises(VemqpError, match=r"at t = 0\.3 is unknown.*version 1"):
         again.flux("left", 0.3)
+
+
+def test_a_renamed_curve_is_another_run(command):
+    script = """
+import vemqp
+
+mesh = vemqp.meshes.squares(2).with_curves({"wire": lambda x, y: x == 0.5})
+problem, steps = vemqp.Problem(boundary={"wire": 1}, final_time=1), 2
+
+def reference_values(solution):
+    raise KeyboardInterrupt
+"""
+    Path("a.py").write_text(script)
+    command("run a.py --out d", status=130)
+    Path("b.py").write_text(script.replace("wire", "cable"))
+    assert "differs in its name" in command("run b.py --out d --resume", status=1).stderr

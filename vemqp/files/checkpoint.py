@@ -93,7 +93,8 @@ class Checkpoints:
                 and _close(sums[name], self._signature[name])
                 for name in self._signature | sums
             },
-            "named boundaries and regions": "backend" not in arrays  # version 1 has no fluxes
+            "named parts of the mesh": "backend"
+            not in arrays  # version 1 has no fluxes
             or _same_names(earlier.mesh, mesh),
             "scheme": earlier.scheme == recorder.run.options.scheme,
             "backend": backend == recorder.backend,
@@ -105,9 +106,10 @@ class Checkpoints:
 
 def _same_names(a: Mesh, b: Mesh) -> bool:
     """The history's columns depend on them."""
+    pairs = (a.boundaries, b.boundaries), (a.curves, b.curves), (a.regions, b.regions)
     return all(
         ours.keys() == theirs.keys() and all(np.array_equal(ours[n], theirs[n]) for n in ours)
-        for ours, theirs in ((a.boundaries, b.boundaries), (a.regions, b.regions))
+        for ours, theirs in pairs
     )
 
 
