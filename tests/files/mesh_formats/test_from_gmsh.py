@@ -113,3 +113,10 @@ def test_a_layout_that_is_not_read_is_not_called_damaged(name, options, save):
     with pytest.raises(MeshError, match=r"4\.1|layout") as caught:
         read_mesh(save(name, **options))
     assert "damaged" not in str(caught.value).removeprefix(str(save(name)))
+
+
+def test_a_med_name_that_meshio_cannot_read_is_the_stated_cause(save):
+    gmsh.model.addPhysicalGroup(2, [1], 13, "глина")
+    with pytest.raises(MeshError, match="only ASCII names"):
+        read_mesh(save("a.med"))
+    assert "глина" in read_mesh(save("a.msh")).regions

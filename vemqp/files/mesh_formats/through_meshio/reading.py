@@ -59,6 +59,10 @@ def read(path: Path, data: bytes, module: str) -> Contents:
     except ImportError as error:
         raise MeshError(f"this format also needs {error.name}: pip install {error.name}") from None
     except Exception as error:  # whatever meshio happens to meet, often with no message
+        if module == "med" and "chr()" in str(error):
+            raise MeshError(
+                "meshio reads only ASCII names from MED: rename the groups, or save as .msh"
+            ) from error
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(":")
         raise MeshError(
             f"meshio's {module} reader stopped ({cause}). The file is incomplete, or in a layout "
