@@ -17,12 +17,6 @@ def on_terminal() -> bool:
     return sys.stderr.isatty()
 
 
-def say(text: str) -> None:
-    """Print `text`, with escapes for any characters that the output's encoding lacks."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
 def claim(folder: Path, names: Iterable[str], force: bool, remedy: str = "") -> None:
     """Make sure, before any work, that `names` can be written in `folder` with nothing lost."""
     earlier = [name for name in names if (folder / name).exists()]

@@ -89,7 +89,7 @@ def run(
         summary = {"problem": case.name, **solution.summary(), "seconds": perf_counter() - began}
         summary |= {"reference_values": reference_values(case, solution), "files": files}
         destination.write(solution, summary)
-    output.say(json_text(summary) if as_json else describe(solution, summary, bool(failure)))
+    click.echo(json_text(summary) if as_json else describe(solution, summary, bool(failure)))
     if failure:
         raise click.ClickException(failure)
     if (found := solution.estimate) is not None and not found.reached:

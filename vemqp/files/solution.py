@@ -17,12 +17,12 @@ from vemqp.solution import Solution
 from vemqp.solution.accuracy import Errors
 from vemqp.solution.books import Books, books_from_frames
 from vemqp.solution.estimate import Estimate
+from vemqp.solution.solution import FRAMES
 from vemqp.solution.stats import COLUMNS, Stats
 from vemqp.vem import Space
 
 FORMAT, VERSION = "vemqp-solution", 2
 _SCALARS = ("backend", "tol", "scheme", "mass", "error_bound", "relative_error_bound", "energy")
-_FRAMES = ("values", "multipliers", "lower", "upper", "exact")
 # The header lists each group's names, which may be any text. Its arrays are numbered.
 _GROUPS = {"boundaries": "boundary", "curves": "curve", "regions": "region"}
 _GROUPS |= {"details": "detail", "quantities": "quantity", "records": "record"}
@@ -77,7 +77,7 @@ def pack(solution: Solution) -> dict[str, Any]:
     }
     for group, found in groups.items():
         arrays |= {f"{_GROUPS[group]}_{n}": array for n, array in enumerate(found.values())}
-    for name in _FRAMES:
+    for name in FRAMES:
         if (frames := getattr(solution, name)) is not None:
             arrays[name] = frames[:1] if frames.strides[0] == 0 else frames  # constant in time
     if solution.accuracy is not None:
@@ -110,7 +110,7 @@ def unpack(arrays: Mapping[str, np.ndarray]) -> Solution:
     count, size, steps = len(arrays["times"]), len(mesh.vertices), len(arrays["step_times"])
     frames: dict[str, Any] = {"times": array("times", (count,)), "exact": None} | {
         name: np.broadcast_to(array(name, (count, size), (1, size)), (count, size))
-        for name in _FRAMES
+        for name in FRAMES
         if name != "exact" or header["has_exact"]
     }
     columns = {name: array(f"step_{name}", (steps,)) for name in COLUMNS}

@@ -11,11 +11,9 @@ from vemqp.solution.accuracy import Errors, errors_at_one_time
 from vemqp.solution.books import Ledger
 from vemqp.solution.keep import Keep, check_run_size, kept_steps
 from vemqp.solution.records import Records
-from vemqp.solution.solution import Solution
+from vemqp.solution.solution import FRAMES, Solution
 from vemqp.solution.stats import StatsLog
 from vemqp.stepping import Run, Step
-
-_FRAMES = ("values", "multipliers", "lower", "upper", "exact")
 
 
 class Recorder:
@@ -99,8 +97,8 @@ class Recorder:
             relative_error_bound=run.bound.value if step is None else _relative_bound(step),
             accuracy=errors if self._exact else None,
             notes=self._notes(),
-            records={name: rows for name, rows in frames.items() if name not in _FRAMES},
-            **{name: frames.get(name) for name in _FRAMES},  # type: ignore[arg-type]
+            records={name: rows for name, rows in frames.items() if name not in FRAMES},
+            **{name: frames.get(name) for name in FRAMES},  # type: ignore[arg-type]
         )
 
     def restore(self, earlier: Solution) -> None:
@@ -135,7 +133,7 @@ class Recorder:
         return self._slot < len(self.kept) and self.kept[self._slot] == self._done
 
     def _store(self, index: int, t: float, *rows: Floats) -> None:
-        frame = dict(zip(_FRAMES, rows, strict=False))
+        frame = dict(zip(FRAMES, rows, strict=False))
         if self._exact:
             frame["exact"] = self._exact(t)
             space = self.run.discrete.space

@@ -29,6 +29,8 @@ from vemqp.wording import within
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FRAMES = ("values", "multipliers", "lower", "upper", "exact")  # the frames × vertices arrays
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:

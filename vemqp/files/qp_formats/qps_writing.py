@@ -1,11 +1,10 @@
 """Writing the QPS format, in its free layout. Its objective is cᵀz + ½zᵀQz."""
 
-import warnings
-
 import numpy as np
 from scipy import sparse
 
 from vemqp.arrays import largest
+from vemqp.errors import warn
 from vemqp.qp import BoxQP
 from vemqp.qp.posed import PosedQP
 
@@ -61,7 +60,7 @@ def _power_for_highs(qp: BoxQP, half: sparse.coo_array) -> int:
 
 
 def _warn(fault: str) -> None:
-    warnings.warn(f"{fault} Change its units, or save it as .npz or .mat.", stacklevel=6)
+    warn(f"{fault} Change its units, or save it as .npz or .mat.", UserWarning)
 
 
 def _comments(qp: BoxQP) -> list[str]:
@@ -69,9 +68,9 @@ def _comments(qp: BoxQP) -> list[str]:
     if not isinstance(qp, PosedQP):
         return []
     if qp.earlier:
-        warnings.warn(
+        warn(
             "QPS holds one QP, so those solved before it are left out. Use .npz or .mat.",
-            stacklevel=5,
+            UserWarning,
         )
     return [
         f"* {name} z{i} {value!r}"
