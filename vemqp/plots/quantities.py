@@ -26,7 +26,8 @@ class Quantity(NamedTuple):
     def limits(self, frames: list[int]) -> tuple[float, float]:
         """One colour range for all of `frames`."""
         known = (values[np.isfinite(values)] for values in map(self.at, frames))
-        ends = np.array([(values.min(), values.max()) for values in known if len(values)] or [0])
+        ranges = [(values.min(), values.max()) for values in known if len(values)]
+        ends = np.array(ranges or [(0, 0)])
         low, high = (-largest(ends), largest(ends)) if self.signed else (ends.min(), ends.max())
         return (
             (float(low), float(high)) if low < high else (low - self.signed, low + (abs(low) or 1))

@@ -14,7 +14,6 @@ from vemqp.solution.books import FLUX
 
 LEFT, RIGHT = 0.19, 0.97  # of the work chart's axes, across which the page moves a cursor
 _MOST_FLUXES = 8
-_STROKES = {"-": "solid", "--": "dashed"}
 
 
 def work_chart(solution: Solution) -> Figure:
@@ -49,7 +48,7 @@ def flux_section(solution: Solution) -> str:
     ax.xaxis.set_major_locator(MaxNLocator(5))
     # The key is the page's own text, since a browser has fonts for names in any script.
     key = " ".join(
-        f'<span class="line"><i style="border-top: 2px {_STROKES[line.get_linestyle()]} '
+        f'<span class="line"><i style="border-top: 2px {"dashed" if line is lines[-1] else "solid"} '
         f'{to_hex(line.get_color())}"></i> {html.escape(name)}</span>'
         for line, name in zip(lines, [*names, "whole boundary"], strict=True)
     )
