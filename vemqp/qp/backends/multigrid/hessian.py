@@ -39,8 +39,9 @@ class Hessian:
         if not all(map(np.array_equal, self._pattern, (qp.hessian.indptr, qp.hessian.indices))):
             return False
         before, hierarchy = self._smooth, self.hierarchy
-        self.Q, self._smooth = self._layout.filled(qp.hessian.data), self._smooth_vector(qp)
-        if largest(self.Q.L.entries - self._entries) <= _ENTRY_DRIFT:
+        self._layout.fill(self.Q, qp.hessian.data)
+        self._smooth = self._smooth_vector(qp)
+        if largest(np.subtract(self.Q.L.entries, self._entries, dtype=np.float32)) <= _ENTRY_DRIFT:
             hierarchy.replace(self.Q, self._smooth / before)
             drift = hierarchy.least / self._least
             if hierarchy.is_resolved and 1 / _SOFTNESS_DRIFT < drift < _SOFTNESS_DRIFT:
@@ -56,7 +57,7 @@ class Hessian:
     def _coarsen(self, smooth: Floats | None) -> None:
         self.hierarchy = Hierarchy.fastest(self.Q, smooth)
         self.gradients = ConjugateGradients(self.hierarchy)
-        self._entries, self._least = self.hierarchy.levels[0].A.L.entries, self.hierarchy.least
+        self._entries, self._least = self.Q.L.entries.astype(np.float32), self.hierarchy.least
 
     def _look_for_missed_modes(self) -> None:
         """A soft mode that the coarse spaces lack would make the iteration stop early.

@@ -55,7 +55,7 @@ class Hierarchy:
             self.levels[-1].invert_diagonal()
         # The coarse levels cannot tell if the free boundary has moved by about one layer.
         self._lag = np.sqrt(len(Q.D)) if self.transfers else 0
-        self._free: Mask | None = np.ones(len(Q.D), dtype=bool)
+        self._free: Mask = np.ones(len(Q.D), dtype=bool)
         self.factors: Any = None
         self.least, self.compliance = self._softness()
 
@@ -83,8 +83,8 @@ class Hierarchy:
 
     def replace(self, Q: Split, factors: Floats) -> None:
         """Keep the coarse spaces for a Q with the same pattern, and unknowns times `factors`."""
-        finest = self.levels[0]
-        finest.A, self._free = Q.rounded(finest.x.dtype), None
+        for own, given in zip(self.levels[0].A.arrays, Q.arrays, strict=True):
+            own[:] = given
         for transfer in self.transfers[:1]:
             transfer.rescale(factors)
         self._renew(np.ones(len(Q.D), dtype=bool), np.ones(len(Q.D), dtype=bool))

@@ -38,6 +38,11 @@ class Split(NamedTuple):
     D: Vector
     U: Rows
 
+    @property
+    def arrays(self) -> tuple[Vector, Vector, Vector]:
+        """The entries of the three parts."""
+        return self.L.entries, self.D, self.U.entries
+
     def rounded(self, precision: DTypeLike) -> "Split":
         """The matrix in another precision, sharing its indices with this one."""
         L, U = (
@@ -70,14 +75,15 @@ class Layout(NamedTuple):
     def filled(self, data: Floats) -> Split:
         """The matrix with these CSR data."""
         L, D, U = self.places
-        L, U = (half._replace(entries=_taken(data, half.entries)) for half in (L, U))
-        return Split(L, _taken(data, D), U)
+        L, U = (half._replace(entries=np.empty(len(half.entries))) for half in (L, U))
+        A = Split(L, np.empty(len(D)), U)
+        self.fill(A, data)
+        return A
 
-
-def _taken(data: Vector, places: Places) -> Vector:
-    entries = np.empty(len(places), dtype=data.dtype)
-    _take(data, places, entries)
-    return entries
+    def fill(self, A: Split, data: Floats) -> None:
+        """Overwrite a matrix that `filled` made."""
+        for places, entries in zip(self.places.arrays, A.arrays, strict=True):
+            _take(data, places, entries)
 
 
 def unsigned(indices: np.ndarray) -> Places:
