@@ -1,7 +1,8 @@
 """A re-entrant corner and a free boundary, after Bartels and Carstensen.
 
 The solution is like r^(2/3) at the corner, so an even mesh would need millions of vertices. Asked
-for an accuracy, `solve` finds where the small cells belong.
+for an accuracy, `solve` finds where the small cells belong. For 3/4 < r < 5/4 it touches the obstacle
+without force, so the computed free boundary may lie anywhere in that ring.
 """
 
 import matplotlib.pyplot as plt
@@ -49,4 +50,6 @@ if __name__ == "__main__":
     solution.plot(ax=plan)
     solution.mesh.plot(ax=whole)
     solution.mesh.plot(ax=corner).set(xlim=(-0.1, 0.1), ylim=(-0.1, 0.1), title="At the corner")
+    for ax in whole, corner:
+        ax.get_legend().remove()
     figure.savefig("l_shape.png")

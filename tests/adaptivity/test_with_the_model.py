@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -124,3 +125,20 @@ def test_a_layer_from_drift_is_resolved_without_warnings(recwarn):
 def test_diffusion_that_depends_on_u():
     problem = Problem(diffusion=lambda u: 1 + 3 * u, boundary={"left": 0, "right": 1})
     check(problem, lambda x, y: (np.sqrt(1 + 15 * x) - 1) / 3, **FAST)
+
+
+def test_a_constraint_in_cvxpy():
+    def twisted(x, y):
+        return np.where(x > 0.25, 1 - x, 7 / 8 - 2 * x**2)
+
+    problem = Problem(
+        source=4, boundary={"right": 0}, constraints=lambda u: cp.norm(u.gradient, 2, axis=1) <= 1
+    )
+    check(problem, twisted)
+
+
+def test_an_energy_in_cvxpy():
+    friction = Problem(
+        source=4, boundary={"right": 0}, energy=lambda u: u.integral(cp.abs(u.values), over="left")
+    )
+    check(friction, lambda x, y: 2 * (1 - x**2) - (1 - x))

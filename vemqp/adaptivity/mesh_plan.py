@@ -12,6 +12,7 @@ from vemqp.arrays import Floats
 from vemqp.mesh import Mesh
 
 _SPLITS, _SINGULAR_SPLITS = 3, 8  # of one cell in one round, at most
+_PEAK = 0.7  # of the largest error
 _REACH = 3  # times what the cells around it fail to resolve: the error that is made on the spot
 
 
@@ -72,6 +73,10 @@ def _for_total(mesh: Mesh, sources: Floats, share: float) -> float:
 
 def _split(stage: Stage, found: Assessment, level: float) -> Stage:
     expected = found.sources
+    if found.estimate.quantity is None and level < found.sources.max():
+        # Where the error peaks, the cause may be one that interpolation does not show.
+        peak = found.felt > _PEAK * found.felt.max()
+        expected = np.maximum(expected, 1.01 * level * peak)
     for done in range(_SINGULAR_SPLITS):
         slow = _rates(stage.mesh, found) > SMOOTH
         # The estimate is least sure at a singular point, where cells cost least.
