@@ -61,7 +61,7 @@ def voronoi(
     """
     count = positive_integer("the number of cells", cells, MeshError)
     try:
-        whole = isinstance(seed, float) and seed.is_integer()
+        whole = np.asarray(seed).dtype.kind == "f" and float(seed).is_integer()
         rng = np.random.default_rng(int(seed) if whole else seed)
     except (TypeError, ValueError) as error:
         raise MeshError(f"seed must be a whole number, zero or more, not {seed!r}") from error

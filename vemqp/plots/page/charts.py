@@ -47,9 +47,10 @@ def flux_section(solution: Solution) -> str:
     lines += ax.plot(times, books.columns["boundary_flux"][1:], "k--", linewidth=1)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     # The key is the page's own text, since a browser has fonts for names in any script.
+    labels = [*((name, "solid") for name in names), ("whole boundary", "dashed")]
     key = " ".join(
-        f'<span class="line"><i style="border-top: 2px {"dashed" if line is lines[-1] else "solid"} '
+        f'<span class="line"><i style="border-top: 2px {stroke} '
         f'{to_hex(line.get_color())}"></i> {html.escape(name)}</span>'
-        for line, name in zip(lines, [*names, "whole boundary"], strict=True)
+        for line, (name, stroke) in zip(lines, labels, strict=True)
     )
     return f'<h2>Fluxes</h2>{image(figure, "Fluxes by time")}<p id="fluxes" class="key">{key}</p>'
