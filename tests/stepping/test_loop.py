@@ -143,3 +143,11 @@ def test_a_looped_steps_qp_is_solved_by_the_solution():
     solution = solve(problem, mesh)
     z = vemqp.solve_qp(vemqp.step_qp(problem, mesh), backend="active-set").z
     assert distance(z, solution.values[0, ~solution.fixed]) < 1e-6
+
+
+def test_a_flux_that_the_drift_multiplies_a_millionfold():
+    mesh = meshes.squares((200, 1), box=(0, 1, 0, 0.005))
+    problem = Problem(drift=(-17, 0), boundary={"right": Neumann(1), "left": 0})
+    growth = (400 + 17) / (400 - 17)  # from one vertex to the next, by central differences
+    found = solve(problem, mesh, tol=1e-6).values.max()
+    assert found == pytest.approx((growth**200 - 1) / 17, rel=1e-4)

@@ -346,3 +346,8 @@ def test_clarabel_takes_over_where_osqp_is_only_fair():
     )
     solution = solve(replace(data, constraints=lambda u: [u.values <= 1]), mesh)
     assert distance(solution.values, solve(replace(data, upper=1), mesh).values) < 1e-5
+
+
+def test_a_limit_of_minus_infinity_is_infeasible():
+    with pytest.raises(SolverError, match=r"infeasible.*constraints\[0\]"):
+        solve(Problem(constraints=lambda u: [u.values <= -np.inf]), SMALL)

@@ -27,6 +27,12 @@ class NoMinimiser(SolverError, ProblemError):
     proof: Floats | None = None
 
 
+def _no_minimiser(status: str, y: Floats) -> NoMinimiser:
+    refusal = NoMinimiser(status)
+    refusal.proof = y if status == "infeasible" else None
+    return refusal
+
+
 class ConicResult(NamedTuple):
     """An answer, certified or not."""
 
@@ -63,6 +69,8 @@ class ConicSolver:
         """The best answer of a few attempts from the start (x, y), or `NoMinimiser`."""
         if not self._takes(program.cones):  # the terms have changed in kind
             self._choose(self.backend if self._is_named else "clarabel", program.cones)
+        if not np.isfinite(program.b).all():  # as in u ≤ −∞
+            raise _no_minimiser("infeasible", 1.0 * ~np.isfinite(program.b))
         began, found, tol = perf_counter(), [], self.tol
         for factor in _AIMS:
             outcome = self._call(program, x, y, max(aim * factor * tol, 1e-14))
@@ -126,9 +134,7 @@ class ConicSolver:
         if outcome.status == "interrupted":
             raise KeyboardInterrupt
         if outcome.status in ("infeasible", "unbounded"):
-            refusal = NoMinimiser(outcome.status)
-            refusal.proof = np.nan_to_num(outcome.y) if outcome.status == "infeasible" else None
-            raise refusal
+            raise _no_minimiser(outcome.status, np.nan_to_num(outcome.y))
         return outcome
 
     def _choose(self, backend: str | Backend, cones: Cones) -> None:

@@ -73,6 +73,7 @@ class LoopedSteps(PlainSteps):
         self, pending: Pending, solver: QPSolver, warm: bool, aim: float = 1.0
     ) -> tuple[Pending, QPResult]:
         tol, mixer, defects, patience = solver.tol, Anderson(), [np.inf], self._patience
+        distance = np.inf  # from the step's solution, by an estimate
         work: list[QPResult] = []
         while len(work) < _MOST_QPS and len(work) - np.argmin(defects) < _STALLED:
             solved, result = self._inner.solve(pending, solver, warm, aim * _AIM)
@@ -86,7 +87,7 @@ class LoopedSteps(PlainSteps):
             # No loop does better than its QPs, and with cvxpy terms those may stall short of tol.
             goal = tol * (self._inner.slack if defects[-1] > defects[-2] / 2 else 1)
             goal = goal if result.certificate.residual <= goal else 2 * result.certificate.residual
-            if mixer.amplification(y, z) * defects[-1] <= 30 * goal * size:
+            if (distance := mixer.amplification(y, z) * defects[-1]) <= 30 * goal * size:
                 at_answer = self._moved(pending, z, pending.system)
                 at_answer, result = self._inner.recheck(at_answer, solved, result)
                 if result.certificate.residual <= goal:
@@ -104,7 +105,7 @@ class LoopedSteps(PlainSteps):
                 pending, pending.qp.clip(mixer.after(y, z)), system if keep else None
             )
             mixer = mixer if pending.system is system else Anderson()
-        raise self._failure(pending.equations, len(work), defects[-1] / size)
+        raise self._failure(pending.equations, len(work), defects[-1] / size, distance / size)
 
     @property
     def _patience(self) -> float:
@@ -172,7 +173,9 @@ class LoopedSteps(PlainSteps):
             load = pending.equations.load
             check_gripped(discrete.space.mesh, pieces, u, *discrete.obstacles.at(0.0), forces, load)
 
-    def _failure(self, equations: Equations, count: int, defect: float) -> SolverError:
+    def _failure(
+        self, equations: Equations, count: int, defect: float, distance: float
+    ) -> SolverError:
         cure = "Take shorter steps; if they fail at the same time, the solution blows up there."
         if equations.tau is None:
             cure = (
@@ -181,6 +184,11 @@ class LoopedSteps(PlainSteps):
             )
             if self.discrete.drift and (coarse := Peclet(self.discrete, equations).worst()):
                 cure = f"It seems that {coarse}"
+        if defect < 1e-10 and distance < 1e-2:
+            cure = (
+                "The problem is so sensitive that rounding may still leave it off by "
+                f"{distance:.0e}. A tol of {10 ** np.ceil(np.log10(distance / 3)):g} accepts this."
+            )
         return SolverError(
             f"the step's loop did not converge in {count} QPs: the last changed the solution by "
             f"{defect:.1e} of its size. {cure}",

@@ -26,27 +26,34 @@ def solve_with_drift(
         w = push @ z + offset
         return z - qp.clip(w) - _rounding(w - qp.lower, mu) + _rounding(w - qp.upper, mu)
 
-    mu = 0.1 * largest(z - qp.clip(push @ z + offset))
-    for _ in range(_MOST_FACTORISATIONS):
+    def newton(z: Floats, mu: float) -> Floats:
         w = push @ z + offset
-        if largest(z - qp.clip(w)) <= small:
+        below, above = (np.sin(np.arctan2(w - bound, 2 * mu)) for bound in (qp.lower, qp.upper))
+        derivative = identity - sparse.diags_array((below - above) / 2) @ push
+        try:
+            return splu(derivative.tocsc()).solve(defect(z, mu))
+        except RuntimeError:  # singular
+            return np.zeros(qp.size)
+
+    def miss(z: Floats) -> float:
+        """Beyond rounding, since z may grow by orders of magnitude."""
+        return largest(z - qp.clip(push @ z + offset)) - 1e-15 * largest(z)
+
+    start, mu = z, 0.1 * miss(z)
+    for _ in range(_MOST_FACTORISATIONS):
+        if miss(z) <= small:
             return z
         while largest(H := defect(z, mu)) <= mu and mu > 1e-3 * small:
             mu /= 10
-        below, above = (np.sin(np.arctan2(w - bound, 2 * mu)) for bound in (qp.lower, qp.upper))
-        try:
-            step = splu((identity - sparse.diags_array((below - above) / 2) @ push).tocsc()).solve(
-                H
-            )
-        except RuntimeError:  # singular
-            break
+        step, norm = newton(z, mu), np.linalg.norm(H / mu)
         trials = (z - step / 2**k for k in range(25))
-        norm = np.linalg.norm(H / mu)
         better = next((v for v in trials if np.linalg.norm(defect(v, mu) / mu) < norm), None)
         if better is None:
             break
         z = better
-    return z if largest(z - qp.clip(push @ z + offset)) <= 1e3 * small else None
+    if miss(z) > 1e3 * small:  # a drift that multiplies forces also multiplies those of μ
+        z = start - newton(start, 1e-3 * small)
+    return z if miss(z) <= 1e3 * small else None
 
 
 def _rounding(s: Floats, mu: float) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from vemqp.arrays import Floats, Indices
 from vemqp.stepping.discretisation import Discretisation
 from vemqp.stepping.step import Step
-from vemqp.wording import place
+from vemqp.wording import roughly
 
 _VISIBLE = 0.01  # of the solution's range
 _PEAK = 5  # how much faster than its load over its mass a vertex may rise under a sharp source
@@ -25,9 +25,9 @@ class Extremes:
         for sign, vertex in ((-1, int(u.argmin())), (1, int(u.argmax()))):
             if (excess := self._excess(step, sign, vertex)) > 0:
                 if excess > 0.1 * self._totals[sign]:
-                    self._places[sign] = place(
-                        self._discrete.space.mesh.vertices[vertex], step.time
-                    )
+                    mesh = self._discrete.space.mesh
+                    h = mesh.diameters.min()
+                    self._places[sign] = roughly(mesh.vertices[vertex], h, step.time)
                 self._totals[sign] += excess
             self._low, self._high = min(self._low, u[vertex]), max(self._high, u[vertex])
 

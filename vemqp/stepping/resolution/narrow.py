@@ -1,6 +1,6 @@
 """Whether the source has peaks that slip between the quadrature points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,14 +75,17 @@ def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> Nar
         return (f - level) * _areas(triangles)
 
     pieces = triangulate(mesh, chosen)
-    triangles, cells = (pieces.nodes @ [1, 1j])[pieces.triangles.T], pieces.owner
+    triangles: Triangles = (pieces.nodes @ np.array([1, 1j]))[pieces.triangles.T]
+    cells = pieces.owner
     while (large := _areas(triangles) > 2 * smallest).any():
         triangles = np.hstack([triangles[:, ~large], _split(triangles[:, large])])
         cells = np.concatenate([cells[~large], np.tile(cells[large], 4)])
     amounts = excess(triangles, cells)
 
     top = _largest(np.abs(amounts))  # only these, and their parts, are split further
-    rest = tuple(np.delete(part, top, axis=-1) for part in (triangles, cells, amounts))
+    rest: tuple[Any, ...] = tuple(
+        np.delete(part, top, axis=-1) for part in (triangles, cells, amounts)
+    )
     triangles, cells, amounts = triangles[:, top], cells[top], amounts[top]
     for _ in range(_ZOOMS):
         top = _largest(np.abs(amounts))
@@ -90,7 +93,8 @@ def _compared(discrete: Discretisation, t: float, u: Floats, probes: int) -> Nar
         amounts = np.append(np.delete(amounts, top), excess(quarters, within))
         triangles = np.hstack([np.delete(triangles, top, axis=1), quarters])
         cells = np.append(np.delete(cells, top), within)
-    triangles, cells, amounts = map(np.hstack, zip(rest, (triangles, cells, amounts), strict=True))
+    triangles = np.hstack([rest[0], triangles])
+    cells, amounts = np.append(rest[1], cells), np.append(rest[2], amounts)
 
     taken, elsewhere = ((seen - level) * weights * part for part in (chosen[owner], ~chosen[owner]))
     missed = sum(
