@@ -26,12 +26,12 @@ OTHERS = {"osqp-default": "OSQP, default ρ", "osqp-tuned": "OSQP, our ρ", "piq
 # peers take minutes on the larger meshes.
 RACES = [
     ("Δt = 1e-3", 10_000, [*PETSC, *OTHERS], 1),
-    ("Δt = 1e-3", 100_000, [*PETSC, "osqp-tuned"], 10),
+    ("Δt = 1e-3", 100_000, ["icc", "boomeramg"], 10),
     ("Δt = 1e-3", 1_000_000, ["icc"], 10),
     ("Δt = 0.03", 10_000, [*PETSC, *OTHERS], 1),
-    ("Δt = 0.03", 100_000, ["icc", "boomeramg"], 1),
+    ("Δt = 0.03", 100_000, ["icc"], 1),
     ("Ball", 10_000, [*PETSC, *OTHERS], 2),
-    ("Ball", 100_000, ["icc", "boomeramg"], 1),
+    ("Ball", 100_000, ["icc"], 1),
 ]
 DEBIANS_PYTHON = "/usr/bin/python3"
 

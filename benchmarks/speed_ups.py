@@ -36,6 +36,7 @@ def table(targets):
         targets.at_least(f"{label}: speed-up", old[key] / new[key], speed_up)
         targets.at_most(f"{label}: growth to a million", large[key] / new[key], 15)
     rows.append(row("Peak memory with equal steps", "peak", "{:.2f} GB".format))
+    rows.append(row("Peak memory over all these runs", "peak of all", "{:.2f} GB".format))
     targets.at_most("peak GB at a million, in any stage", large["peak of all"], 3)
     targets.at_most("memory after 40 steps over that after 20", large["creep"], 1.05)
     # The first turn found no compiled kernels.
