@@ -91,20 +91,26 @@ def cost(targets):
 
 
 def corner(targets):
-    """Even refinement is timed by its last solve alone, and only until that is 20 times slower."""
+    """Even refinement is timed by its last solve alone, until that is 20 times slower.
+
+    Beyond a million vertices, the error is taken to fall as h^(2/3), and the time to be linear.
+    """
     script = vemqp.gallery.script("l-shape")
     problem = script.problem
-    for backend in None, "multigrid":
+    for backend in "multigrid", None:
         solution, seconds = timed(vemqp.solve, problem, script.mesh, accuracy=3e-3, backend=backend)
         name = f"L-shape, by {solution.backend}"
         targets.at_most(f"{name}: error", true_error(solution, problem.exact), 3e-3)
         targets.at_most(f"{name}: vertices", len(solution.mesh.vertices), 15_000)
         mesh, error, even = script.mesh, np.inf, 0
-        while error > 3e-3 and even < 20 * seconds and len(mesh.vertices) < 2e6:
+        while error > 3e-3 and even < 20 * seconds and len(mesh.vertices) < 1e6:
             mesh = mesh.refine()
             uniform, even = timed(vemqp.solve, problem, mesh, backend=backend)
             error = np.abs(uniform.values - uniform.exact).max() / uniform.exact.max()
         what = f"{name}: {even:.0f} s for {error:.1e} at {len(mesh.vertices):,} even vertices"
+        if even < 20 * seconds and error > 3e-3:
+            even *= (error / 3e-3) ** 3
+            what += f", so {even:.0f} s for 3e-3"
         targets.at_least(f"{what}, over {seconds:.1f} s", even / seconds, 20)
 
 

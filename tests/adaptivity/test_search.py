@@ -39,13 +39,16 @@ def test_the_oscillating_circle(circle, scheme):
 def test_steps_are_short_during_a_pulse_and_of_few_lengths(scheme):
     pulse = Problem(
         initial=1,
-        reaction=lambda x, y, t: 20 / np.cosh(40 * (t - 0.6)) ** 2,
+        reaction=3,
+        source=lambda x, y, t: 40 / np.cosh(40 * (t - 0.6)) ** 2 + 6 + 3 * np.tanh(40 * (t - 0.6)),
         boundary=Neumann(0),
         final_time=1,
     )
-    accuracy = {"euler": 2e-2, "bdf2": 1e-3}[scheme]
-    solution = solve(pulse, meshes.squares(1), accuracy=accuracy, scheme=scheme, **FAST)
-    assert solution.values[-1] == pytest.approx(np.exp(-1), rel=accuracy)
+    accuracy = {"euler": 4e-3, "bdf2": 3e-3}[scheme]
+    solution = solve(
+        pulse, meshes.squares(1), accuracy=accuracy, scheme=scheme, backend="active-set"
+    )
+    assert solution.values[-1] == pytest.approx(3, rel=accuracy)
     lengths = np.diff(solution.times)
     halvings = np.log2(lengths.max() / lengths)
     assert halvings == pytest.approx(halvings.round(), abs=1e-9)

@@ -82,7 +82,7 @@ def space_error(
 
 
 def _extrapolated(mesh: Mesh, change: Floats) -> Floats:
-    """The finer mesh keeps a quarter of the error's smooth part, but not the coarse one's ripple."""
+    """The finer mesh keeps a quarter of the error's smooth part, but none of its ripple."""
     means = _vertex_means(mesh)
     smooth = means.T @ (means @ change) / means.sum(axis=0)
     return change + (_RICHARDSON - 1) * _within(smooth, change)

@@ -30,8 +30,10 @@ def next_round(
 ) -> tuple[Stage, Floats | None]:
     """The stage and the times to try next. `history` has each round's error in space."""
     in_space, in_time = _shares(last, goal.accuracy)
-    if not last.trusted:
+    if not last.trusted and goal.quantity is not None:
         in_space = min(in_space, 0.5)
+    if not last.trusted and last.pace and last.pace.is_jerky:
+        in_time = min(in_time, 0.5)
     _check_progress(last, history, in_space)
     needs = _needs(last, in_space, in_time)
     vertices, steps, _ = last.round
@@ -80,8 +82,11 @@ def _shares(last: Attempt, accuracy: float) -> tuple[float, float]:
 
 def _needs(last: Attempt, in_space: float, in_time: float) -> dict[str, float]:
     mesh, found = last.stage.mesh, last.found
+    vertices = float(len(mesh.vertices))
+    if in_space < 1:
+        vertices = vertices_for(mesh, found, threshold(mesh, found, in_space))
     return {
-        "vertices": vertices_for(mesh, found, threshold(mesh, found, in_space)),
+        "vertices": vertices,
         "steps": last.round.steps * in_time ** (-1 / last.pace.order) if last.pace else 1,
     }
 

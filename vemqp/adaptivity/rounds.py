@@ -55,9 +55,9 @@ def attempt(trials: Trials, stage: Stage, times: Floats | None, last: Attempt | 
     found = assess(trials, stage, solution, None if last is None else last.found.suspects)
     estimate = found.estimate
     space, time = estimate.space, estimate.time * (_BDF2_MARGIN if order > 1 else 1)
-    trusted = (
-        trials.quantity is None or last is not None or found.felt.max() < 100 * trials.options.tol
-    )
+    # A first round can look good by chance: in one number, or with steps that stumble.
+    lucky = trials.quantity is not None and found.felt.max() >= 100 * trials.options.tol
+    trusted = last is not None or not (lucky or (pace is not None and pace.is_jerky))
     if trials.quantity is None:
         margin, error = _MARGIN, max(estimate.total + time - estimate.time, space, time)
     else:

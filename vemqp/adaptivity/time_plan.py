@@ -16,6 +16,7 @@ from vemqp.stepping.times import TimeGrid
 
 ORDERS = {"euler": 1, "bdf2": 2}
 _EVEN = 0.4  # the share of the steps that is spread evenly
+_JERK = 0.05  # of the solution
 _HALVINGS = 8  # from the longest step to the shortest
 
 
@@ -28,12 +29,19 @@ class Pace:
         self._weights = largest_at_vertices(mesh, mesh.areas)
         self._past: deque[Floats] = deque(maxlen=order + 1)
         self._surprises: list[float] = []
+        self._size = 0.0
 
     def __call__(self, step: Step) -> None:
         if len(self._past) > self.order:
             gap = step.values - extrapolate(self._grid, step.index, list(self._past))
             self._surprises.append(float(np.sqrt(self._weights @ gap**2)))
         self._past.append(step.values)
+        self._size = max(self._size, float(np.sqrt(self._weights @ step.values**2)))
+
+    @property
+    def is_jerky(self) -> bool:
+        """Whether some step is too long for the error to follow the scheme's order."""
+        return max(self._surprises, default=0) > _JERK * self._size
 
     def speeds(self) -> Floats:
         """For each step, m such that its local error is like (m τ)^(order + 1). Its mean is 1."""

@@ -73,9 +73,10 @@ class Estimate:
             return f"within the {self.accuracy:g} asked for"
         if self.stopped is not None:
             seat = f"near {self.where}" if self.space >= self.time else "in the time steps"
+            safely = " with a safe margin" if self.total <= (self.accuracy or 0) else ""
             return (
-                f"the {self.accuracy:g} asked for was not reached. The error is largest {seat}, "
-                f"and {self.stopped}"
+                f"the {self.accuracy:g} asked for was not reached{safely}. The error is largest "
+                f"{seat}, and {self.stopped}"
             )
         mesh = f"refine the mesh, above all near {self.where}"
         if not self.total:
