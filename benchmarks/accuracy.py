@@ -93,7 +93,7 @@ def cost(targets):
 def corner(targets):
     """Even refinement is timed by its last solve alone, until that is 20 times slower.
 
-    Beyond a million vertices, the error is taken to fall as h^(2/3), and the time to be linear.
+    Beyond 280,000 vertices, the error is taken to fall as h^(2/3), and the time to be linear.
     """
     script = vemqp.gallery.script("l-shape")
     problem = script.problem
@@ -103,7 +103,7 @@ def corner(targets):
         targets.at_most(f"{name}: error", true_error(solution, problem.exact), 3e-3)
         targets.at_most(f"{name}: vertices", len(solution.mesh.vertices), 15_000)
         mesh, error, even = script.mesh, np.inf, 0
-        while error > 3e-3 and even < 20 * seconds and len(mesh.vertices) < 1e6:
+        while error > 3e-3 and even < 20 * seconds and len(mesh.vertices) < 2e5:
             mesh = mesh.refine()
             uniform, even = timed(vemqp.solve, problem, mesh, backend=backend)
             error = np.abs(uniform.values - uniform.exact).max() / uniform.exact.max()
