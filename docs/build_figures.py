@@ -1,4 +1,4 @@
-"""Draw the manual's pictures, or those named. The paper's study draws its own: see validation.md."""
+"""Draw the manual's pictures, or those named. The paper's study draws its own."""
 
 import runpy
 import shutil

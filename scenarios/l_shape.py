@@ -1,8 +1,8 @@
 """A re-entrant corner and a free boundary, after Bartels and Carstensen.
 
 The solution is like r^(2/3) at the corner, so an even mesh would need millions of vertices. Asked
-for an accuracy, `solve` finds where the small cells belong. For 3/4 < r < 5/4 it touches the obstacle
-without force, so the computed free boundary may lie anywhere in that ring.
+for an accuracy, `solve` finds where the small cells belong. For 3/4 < r < 5/4 it touches the
+obstacle without force, so the computed free boundary may lie anywhere in that ring.
 """
 
 import matplotlib.pyplot as plt

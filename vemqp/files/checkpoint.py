@@ -93,8 +93,7 @@ class Checkpoints:
                 and _close(sums[name], self._signature[name])
                 for name in self._signature | sums
             },
-            "named parts of the mesh": "backend"
-            not in arrays  # version 1 has no fluxes
+            "named parts of the mesh": "backend" not in arrays  # version 1 has no fluxes
             or _same_names(earlier.mesh, mesh),
             "scheme": earlier.scheme == recorder.run.options.scheme,
             "backend": backend == recorder.backend,

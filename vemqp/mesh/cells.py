@@ -115,10 +115,10 @@ class Cells(Sequence[Indices]):
         """For each corner, the vertex at the far end of the edge that leaves it."""
         return self.indices[self.following]
 
-    def batches(self) -> Iterator[Batch]:
-        """Yield every cell once, in batches of equal vertex count."""
+    def batches(self, among: Mask | bool = True) -> Iterator[Batch]:
+        """Yield every cell once, or those `among` the marked, in batches of equal vertex count."""
         for size in np.flatnonzero(np.bincount(self.sizes)).tolist():
-            ids = np.flatnonzero(self.sizes == size)
+            ids = np.flatnonzero((self.sizes == size) & among)
             count = max(1, _BATCH_ENTRIES // size**2)
             for start in range(0, len(ids), count):
                 chosen = ids[start : start + count]

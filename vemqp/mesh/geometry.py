@@ -50,3 +50,8 @@ def as_shapely(vertices: Floats, cells: Cells) -> np.ndarray:
     if len(cells) == 0:
         return np.empty(0, dtype=object)
     return shapely.polygons(shapely.linearrings(vertices[cells.indices], indices=cells.owner))
+
+
+def as_complex(points: Floats) -> np.ndarray:
+    """x + iy, so that points can be sorted, compared and turned as numbers."""
+    return points[..., 0] + 1j * points[..., 1]

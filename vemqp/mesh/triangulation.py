@@ -29,9 +29,7 @@ def triangulate(mesh: Mesh, chosen: Mask | None = None) -> Triangulation:
     Otherwise the fan would leave the cell, and it gets its constrained Delaunay triangulation.
     """
     triangles, owners = [np.empty((0, 3), dtype=np.intp)], [np.empty(0, dtype=np.intp)]
-    for ids, corners in mesh.cells.batches():
-        if chosen is not None:
-            ids, corners = ids[chosen[ids]], corners[chosen[ids]]
+    for ids, corners in mesh.cells.batches(True if chosen is None else chosen):
         spokes = mesh.vertices[corners] - mesh.centroids[ids, None]
         fan_areas = cross(spokes, np.roll(spokes, -1, axis=1))
         star = (fan_areas > 1e-9 * mesh.areas[ids, None]).all(axis=1)

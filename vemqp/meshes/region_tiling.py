@@ -15,6 +15,7 @@ from vemqp.arrays import Floats, Indices, Mask
 from vemqp.mesh import Cells, Mesh
 from vemqp.mesh.cells import runs
 from vemqp.mesh.draft import Draft
+from vemqp.mesh.geometry import as_complex
 from vemqp.mesh.mesh import finished
 from vemqp.mesh.topology import boundary_corners
 from vemqp.meshes.collapse import in_order_of_use
@@ -23,7 +24,7 @@ from vemqp.meshes.grading import toward_holes
 from vemqp.meshes.partition import fitted, thickness
 from vemqp.meshes.sampling import mean_density
 from vemqp.meshes.tidying import without_short_edges
-from vemqp.meshes.tiling import as_complex, rough_cells, with_rings_named
+from vemqp.meshes.tiling import rough_cells, with_rings_named
 
 
 def tile_regions(

@@ -5,7 +5,7 @@ import shapely
 
 from vemqp.arrays import Floats, Indices
 from vemqp.mesh import Cells, Mesh
-from vemqp.mesh.geometry import as_shapely, measure
+from vemqp.mesh.geometry import as_complex, as_shapely, measure
 from vemqp.meshes.clipping import Clipped, centres_of_mass, clip
 from vemqp.meshes.collapse import in_order_of_use
 from vemqp.meshes.domain import Domain, nearest_side, sides_of, triangles_of
@@ -91,8 +91,3 @@ def _simple_pieces(clipped: Clipped) -> tuple[Floats, Indices, Indices]:
         np.concatenate([np.bincount(piece) - 1, np.full(len(triangles), 3)]),
         np.concatenate([sites[~holed], sites[holed][face]]),
     )
-
-
-def as_complex(points: Floats) -> np.ndarray:
-    """Points as single values, which NumPy can sort and compare."""
-    return points[:, 0] + 1j * points[:, 1]

@@ -12,7 +12,7 @@ from vemqp.qp.certificate import Certificate
 from vemqp.qp.gauge import Gauge, Measure
 
 PROMISE = 100  # a certified answer is within this many tol of the minimiser
-_SAFETY = 2  # for a maximum principle that the mesh keeps only roughly
+_SAFETY = 2.5  # for a maximum principle that the mesh keeps only roughly
 _SINGULAR = 0.5  # rounding that can move the minimiser this far leaves no digit
 _LARGE = 5000  # unknowns, from which more iterations cost less than a factorisation
 _NEAR = 1e-3  # the residual from which it pays to find out how far off an answer is

@@ -31,7 +31,7 @@ class Scaling:
         Q, self.root = qp.hessian, np.sqrt(qp.certifier.diagonal)
         self._least_root = float(self.root.min())
         entries = np.repeat(self.root, np.diff(Q.indptr))
-        entries *= self.root.take(Q.indices)
+        entries *= self.root[Q.indices]
         np.divide(Q.data, entries, out=entries)
         self.template = BoxQP.unchecked(sparse.csr_array((entries, Q.indices, Q.indptr), Q.shape))
         self.template.scale = self.root

@@ -136,6 +136,7 @@ class Recorder:
         frame = dict(zip(FRAMES, rows, strict=False))
         if self._exact:
             frame["exact"] = self._exact(t)
+        if self._exact and (index or not self.run.problem.steady):
             space = self.run.discrete.space
             self._errors[index] = errors_at_one_time(space, frame["values"], frame["exact"])
         if index and self._is_kept():  # otherwise the latest frame is overwritten

@@ -17,7 +17,7 @@ def loose_pieces(operators: Operators, is_fixed: Mask) -> Indices:
     anchors[cells.indices[(operators.means.reaction != 0)[cells.owner]]] = True
     for matrix in operators.robin:
         anchors |= matrix.diagonal() > 0
-    if anchors.all():
+    if anchors[operators.space.mesh.boundary_edges].all():  # every piece has some of these
         return np.full(len(anchors), -1)
     piece = first_linked(cells.indices, cells.heads, len(anchors))
     return np.where(np.bincount(piece, anchors)[piece] == 0, piece, -1)

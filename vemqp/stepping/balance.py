@@ -14,6 +14,8 @@ from vemqp.arrays import Floats, Indices, Mask
 from vemqp.mesh.topology import edge_keys
 from vemqp.stepping.sites import edges_of
 from vemqp.vem import Space
+from vemqp.vem.element import Elements
+from vemqp.vem.gradients import projection
 
 
 @dataclass(frozen=True)
@@ -99,4 +101,7 @@ class Rim:
     @cached_property
     def _cells_beside(self) -> tuple:
         """For each side's cell, rows that mark its vertices and give its gradient."""
-        return tuple(matrix[self._sides.cells] for matrix in self._space.projection)
+        mesh, cells = self._space.mesh, self._sides.cells
+        batches = mesh.cells.batches(np.isin(np.arange(len(mesh.cells)), cells))
+        elements = (Elements(mesh, batch) for batch in batches)
+        return tuple(matrix[cells] for matrix in projection(mesh, elements))

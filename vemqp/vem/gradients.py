@@ -25,9 +25,9 @@ class Projection(NamedTuple):
 
 
 def projection(mesh: Mesh, elements: Iterable[Elements]) -> Projection:
-    """The three matrices."""
+    """The three matrices. The rows of cells that are not among the `elements` are 0."""
     cells, shape = mesh.cells, (len(mesh.cells), len(mesh.vertices))
-    entries = np.empty((3, len(cells.indices)))
+    entries = np.zeros((3, len(cells.indices)))
     for cell in elements:
         corners = cells.offsets[cell.ids, None] + np.arange(cell.corners.shape[1])
         entries[:, corners] = cell.N.swapaxes(0, 1)

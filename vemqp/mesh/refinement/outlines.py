@@ -10,6 +10,7 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices, Mask
 from vemqp.mesh.cells import Cells, runs
+from vemqp.mesh.geometry import as_complex
 
 _SHARP = np.radians(20)  # the least turn that makes a corner
 _BENT = np.radians(50)  # gentler turns that add up to this make one too
@@ -84,11 +85,6 @@ def arcs(cells: Cells, flags: Mask, extra: int = 0) -> tuple[Indices, Indices]:
     corners = runs(starts, counts)
     beyond = corners >= np.repeat(cells.offsets[owner + 1], counts)
     return corners - beyond * np.repeat(cells.sizes[owner], counts), counts
-
-
-def as_complex(points: Floats) -> np.ndarray:
-    """(n, 2) points as x + iy."""
-    return np.ascontiguousarray(points).view(complex).ravel()
 
 
 def _rounded(z: np.ndarray, cells: Cells) -> np.ndarray:
