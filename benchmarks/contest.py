@@ -90,6 +90,11 @@ def race(name, path):
     return cases.in_new_process(script, path, name, TARGET, LIMIT, **where)
 
 
+def seconds(result):
+    """A contender that was stopped took the time limit at least."""
+    return result["seconds"] or LIMIT
+
+
 def table(targets):
     columns, rows = {"release": cases.RELEASE} | PETSC | OTHERS, []
     for case, size, peers, lead in RACES:
@@ -99,9 +104,11 @@ def table(targets):
         for name in [*["release"] * (size < 1_000_000), "multigrid", *peers]:
             results[name] = race(name, path)
             cases.note(f"{label}, {name}: {results[name]}")
+        if lead > 1 and size < 1_000_000:  # by turns, so that a busy spell weighs on both alike
+            for name in ["multigrid", *sorted(peers, key=lambda n: seconds(results[n]))[:1]] * 2:
+                results[name] = min(results[name], race(name, path), key=seconds)
         ours = results.pop("multigrid")
-        # A peer that was stopped took the time limit at least.
-        ratios = {name: (r["seconds"] or LIMIT) / ours["seconds"] for name, r in results.items()}
+        ratios = {name: seconds(result) / ours["seconds"] for name, result in results.items()}
         targets.at_most(f"{label}: multigrid's error", ours["error"], TARGET)
         if peers:
             targets.at_least(

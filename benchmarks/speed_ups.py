@@ -1,10 +1,8 @@
 """Whole multigrid runs: against the earlier release, and from 100,000 unknowns to a million."""
 
-from statistics import median
-
 import cases
 
-TURNS = 3
+TURNS = 7
 # Each stage's label, and the speed-up that it should reach.
 STAGES = {
     "first": ("From a mesh to the end of the first step", 2.5),
@@ -19,11 +17,11 @@ def stages(unknowns, environment):
 
 
 def table(targets):
-    """The versions take turns, so that a busy spell of the machine weighs on both alike."""
+    """The versions take turns, and the least time counts, since other work can only add to it."""
     versions = cases.release_environment(), cases.current_environment()
     turns = [[stages(100_000, version) for version in versions] for _ in range(TURNS)]
     runs = list(zip(*turns, strict=True))
-    old, new = ({key: median(run[key] for run in own) for key in own[0]} for own in runs)
+    old, new = ({key: min(run[key] for run in own) for key in own[0]} for own in runs)
     large = stages(1_000_000, versions[1])
 
     def row(label, key, shown):

@@ -9,6 +9,7 @@ from vemqp.qp.box import BoxQP
 # A force this much larger than the answer can only press on a bound. More of it would not move the
 # minimiser, and would drown the other forces in rounding. The certificate is of the true QP.
 _FIRM = 1e4
+_PIECE = 2**16  # entries
 _FAR = 1e18  # solvers take a bound from 1e20 for none
 
 
@@ -31,7 +32,8 @@ class Scaling:
         Q, self.root = qp.hessian, np.sqrt(qp.certifier.diagonal)
         self._least_root = float(self.root.min())
         entries = np.repeat(self.root, np.diff(Q.indptr))
-        entries *= self.root[Q.indices]
+        for start in range(0, Q.nnz, _PIECE):  # in pieces, to keep the peak of memory down
+            entries[start : start + _PIECE] *= self.root.take(Q.indices[start : start + _PIECE])
         np.divide(Q.data, entries, out=entries)
         self.template = BoxQP.unchecked(sparse.csr_array((entries, Q.indices, Q.indptr), Q.shape))
         self.template.scale = self.root

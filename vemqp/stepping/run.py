@@ -87,6 +87,8 @@ class Run:
         self.bound.add(self.done + 1, pending.system, result.certificate.error_bound)
         self.past.append(frozen(values))
         self.done += 1
+        if self.done == 1 < self.grid.steps and not discrete.coefficients.varies:
+            discrete.space.forget_elements()
         return Step(
             self.done,
             equations.t,

@@ -155,6 +155,10 @@ class Space:
         """Every cell once, in batches with equally many vertices."""
         return iter(self._elements)
 
+    def forget_elements(self) -> None:
+        """Free the cells' matrices, a tenth of a run's memory. They are made again if needed."""
+        vars(self).pop("_elements", None)
+
     def assemble(
         self, local_matrix: Callable[[Elements], Floats], symmetric: bool = True
     ) -> sparse.csr_array:
