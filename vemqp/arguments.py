@@ -11,6 +11,13 @@ from vemqp.errors import ProblemError, VemqpError
 _WHOLE_NUMBER_TOLERANCE = 1e-14
 
 
+class UnnamedScheme(str):
+    """The time scheme of a caller who named none. A search for an accuracy may choose another."""
+
+
+DEFAULT_SCHEME = UnnamedScheme("euler")
+
+
 def positive_integer(name: str, value: Any, error: type[VemqpError] = ProblemError) -> int:
     """Return `value` as an int if it is a positive whole number, and otherwise raise `error`.
 

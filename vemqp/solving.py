@@ -6,6 +6,7 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from vemqp.adaptivity import Goal, Quantity, check_quantity, solve_to_accuracy, with_estimate
+from vemqp.arguments import DEFAULT_SCHEME
 from vemqp.errors import ProblemError, ResolutionWarning, warn
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
@@ -22,7 +23,7 @@ def solve(
     *,
     steps: int | None = None,
     times: ArrayLike | None = None,
-    scheme: str = "euler",
+    scheme: str = DEFAULT_SCHEME,
     mass: str = "consistent",
     backend: str | Backend | None = None,
     tol: float = DEFAULT_TOL,

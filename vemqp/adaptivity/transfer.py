@@ -4,17 +4,20 @@ Refinement keeps the numbers of the old vertices, and appends the new ones. Each
 inside one old cell, so no search of the whole mesh is needed to interpolate.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from vemqp.adaptivity.vertex_jumps import with_values_at_jumps
 from vemqp.arrays import Floats, Indices, Mask, group_max, unmasked
 from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.mesh.refinement import refinable, refine
+from vemqp.mesh.refinement.cutting import Cuts, EdgePoints, cut_cells
 from vemqp.problem import PerCell, Problem
 from vemqp.stepping.data.points import VertexField
 from vemqp.vem import Space
@@ -37,12 +40,15 @@ class RefinedProblem:
         The user's mesh, and its refinement.
     ancestors : ndarray of int, shape (n_cells,)
         For each cell of `mesh`, the cell of the original mesh that contains it.
+    jumps : mapping of str to float
+        The range of each obstacle or initial state whose jumps the mesh has been fitted to.
     """
 
     original_problem: Problem
     original_mesh: Mesh
     mesh: Mesh
     ancestors: Indices
+    jumps: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def unrefined(cls, problem: Problem, mesh: Mesh) -> "RefinedProblem":
@@ -57,6 +63,11 @@ class RefinedProblem:
         _, fine, parents, _ = refine(self.mesh, marked & refinable(self.mesh), _MAX_WIDTH_RATIO)
         return replace(self, mesh=fine, ancestors=self.ancestors[parents]), parents
 
+    def cut(self, cuts: Cuts, new_vertices: EdgePoints) -> tuple["RefinedProblem", Indices]:
+        """Cut cells and divide edges. Also return the parent of each new cell."""
+        fine, parents = cut_cells(self.mesh, cuts, new_vertices)
+        return replace(self, mesh=fine, ancestors=self.ancestors[parents]), parents
+
     @cached_property
     def problem(self) -> Problem:
         """The problem on `mesh`: vertex arrays are interpolated, and cell arrays are inherited.
@@ -64,7 +75,7 @@ class RefinedProblem:
         They always come from the original mesh, since repeated interpolation would smooth them.
         """
         original = self.original_mesh
-        if self.mesh is original:
+        if self.mesh is original and not self.jumps:
             return self.original_problem
 
         @cache  # Most problems have no arrays, and never need the matrix.
@@ -81,7 +92,10 @@ class RefinedProblem:
             rows = _as_rows(data, len(original.vertices))
             return (matrix() @ rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:])
 
-        return _with_feasible_initial(self.original_problem.map_data(transfer), self.mesh)
+        problem = self.original_problem.map_data(transfer)
+        if self.jumps:
+            problem = with_values_at_jumps(problem, self.mesh, self.jumps)
+        return _with_feasible_initial(problem, self.mesh)
 
 
 def _as_rows(data: Any, count: int) -> np.ndarray:

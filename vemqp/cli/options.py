@@ -80,7 +80,8 @@ scheme = click.option(
     "--scheme",
     type=click.Choice(["euler", "bdf2"]),
     help="The time scheme: backward Euler, or the second-order backward differentiation formula. "
-    "By default it is the script's, or else euler.",
+    "By default it is the script's, or else euler. With an accuracy it is bdf2, unless the problem "
+    "has cvxpy terms.",
 )
 mass = click.option(
     "--mass",

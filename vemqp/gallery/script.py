@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from vemqp.arguments import DEFAULT_SCHEME
 from vemqp.errors import ProblemError, VemqpError
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
@@ -32,7 +33,7 @@ class Script:
     times : array_like of shape (n_steps + 1,) or None
         The times of unequal steps, as for `solve`.
     scheme : {"euler", "bdf2"}
-        The time-stepping scheme.
+        The time-stepping scheme. If the script names none, the default is that of `solve`.
     mass : {"consistent", "lumped"}
         The kind of mass matrix.
     accuracy : float or None
@@ -52,7 +53,7 @@ class Script:
     mesh: Mesh | None = None
     steps: int | None = None
     times: Any = None
-    scheme: str = "euler"
+    scheme: str = DEFAULT_SCHEME
     mass: str = "consistent"
     accuracy: float | None = None
     quantity: Callable[[Any], float] | None = None

@@ -38,6 +38,8 @@ class UserFunction:
 
     Attributes
     ----------
+    given : callable
+        The function as the user gave it.
     arguments : tuple of str
         Those of "x", "y", "t" and "u" that the function takes.
     is_interpolator : bool
@@ -52,7 +54,7 @@ class UserFunction:
     def __init__(
         self, name: str, function: Callable[..., Any], use_last_frame: bool = False
     ) -> None:
-        self.name, self._function = name, function
+        self.name, self.given, self._function = name, function, function
         self._keywords: dict[str, str] = {}
         interpolator = _adapt_scipy_interpolator(name, function)
         self.is_interpolator = interpolator is not None

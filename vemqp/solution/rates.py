@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from vemqp.arrays import Floats
 from vemqp.errors import ProblemError
 from vemqp.solution.interpolation import Bracket, interpolate
-from vemqp.solution.recording.records import RATES
+from vemqp.solution.recording.records import RATES, RESTARTS
 from vemqp.stepping.schemes import SCHEMES, TimeGrid
 
 if TYPE_CHECKING:
@@ -55,7 +55,8 @@ class Rates:
 
         n = max(frame % len(solution.times), 1)  # a negative index counts from the end
         previous = list(solution.values[max(n - 2, 0) : n])
-        tau, u_bar = SCHEMES[solution.scheme](self._grid, n, previous)
+        restarted = RESTARTS in solution.records and solution.records[RESTARTS][n].any()
+        tau, u_bar = SCHEMES["euler" if restarted else solution.scheme](self._grid, n, previous)
         return (solution.values[n] - u_bar) / tau
 
     def at(self, x: ArrayLike, y: ArrayLike, when: Bracket) -> Any:

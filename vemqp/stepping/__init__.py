@@ -4,6 +4,7 @@ Read `box_step` first. It is the paper's step, and `run` is the time loop around
 
 ==============  ==============================================================================
 `schemes`       The time grid, backward Euler and BDF2
+`restarts`      The steps that BDF2 takes by backward Euler, as after a jump in the data
 `system`        The matrices M and A, a step's equations, and the cache of its Hessian
 `dofs`          The map u = Pz + g from the QP's unknowns to the vertex values
 `data`          The problem's coefficients, sources, obstacles and conditions on the mesh

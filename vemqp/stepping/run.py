@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from numpy.typing import ArrayLike
 
+from vemqp.arguments import DEFAULT_SCHEME
 from vemqp.arrays import Floats, frozen
 from vemqp.errors import ProblemError, SolverError
 from vemqp.mesh import Mesh
@@ -24,7 +25,8 @@ from vemqp.stepping.data import Discretisation
 from vemqp.stepping.diagnostics import ResolutionChecks
 from vemqp.stepping.diagnostics.conservation import Conservation
 from vemqp.stepping.nonlinear import DefectCorrection, has_floating_components
-from vemqp.stepping.schemes import SCHEMES, TimeGrid, extrapolate
+from vemqp.stepping.restarts import Restarts
+from vemqp.stepping.schemes import SCHEMES, Scheme, TimeGrid, backward_euler, extrapolate
 from vemqp.stepping.step import Step
 from vemqp.vem import Space
 from vemqp.vem.lumped import LumpedSpace
@@ -47,7 +49,7 @@ class Options:
 
     steps: int | None = None
     times: ArrayLike | None = None
-    scheme: str = "euler"
+    scheme: str = DEFAULT_SCHEME
     mass: str = "consistent"
     backend: str | Backend | None = None
     tol: float = DEFAULT_TOL
@@ -94,6 +96,8 @@ class Run:
         is wrapped in `DefectCorrection` if a step needs more than one solve.
     conic_stepper : ConicStepper or None
         That stepper without the wrapper, if there are cvxpy terms.
+    restarts : container of int
+        The steps that BDF2 takes by backward Euler, apart from the first.
     steps_done : int
     recent_values : deque of (n_vertices,) ndarrays
         The values of the latest steps, oldest first.
@@ -114,6 +118,8 @@ class Run:
         self.steps_done = 0
         self.recent_values: deque[Floats] = deque([initial], maxlen=_RECENT_STEPS)
         self.discretisation.check_data(self.grid.sample_times(_CHECKED_TIMES), initial)
+        is_multistep = options.scheme == "bdf2" and not problem.steady
+        self.restarts = Restarts(self.discretisation, self.grid) if is_multistep else ()
         if self.conic_stepper:
             self.conic_stepper.compile_first(self.assemble())
         self.solver = self.make_solver(options.backend, options.tol)
@@ -149,9 +155,13 @@ class Run:
         if self.problem.steady:
             tau, history = None, recent[-1]
         else:
-            tau, history = SCHEMES[self.options.scheme](self.grid, n, recent)
+            tau, history = self.scheme(n)(self.grid, n, recent)
         guess = extrapolate(self.grid, n, recent)
         return self.stepper.assemble(self.grid.time(n), tau, history, guess)
+
+    def scheme(self, n: int) -> Scheme:
+        """Return the time scheme of step `n`."""
+        return backward_euler if n in self.restarts else SCHEMES[self.options.scheme]
 
     def advance(self, solved: StepProblem, result: QPResult) -> Step:
         """Move on to the end of the next step, whose checked solution is `result`."""
@@ -163,7 +173,10 @@ class Run:
 
         self.steps_done += 1
         self.recent_values.append(values)
-        self.error_bound.add(self.steps_done, solved.hessian, result.certificate.error_bound)
+        restarted = self.steps_done in self.restarts
+        self.error_bound.add(
+            self.steps_done, solved.hessian, result.certificate.error_bound, restarted
+        )
         if self.steps_done == 1 < self.grid.steps and not discretisation.coefficients.varies:
             discretisation.space.forget_elements()  # No later step assembles a matrix.
         return Step(

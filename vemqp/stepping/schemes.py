@@ -25,7 +25,7 @@ def backward_euler(grid: "TimeGrid", n: int, recent: Sequence[Floats]) -> tuple[
 def bdf2(grid: "TimeGrid", n: int, recent: Sequence[Floats]) -> tuple[float, Floats]:
     """Return τ and Ū for the two-step backward differentiation formula with variable steps.
 
-    The first step is taken by backward Euler.
+    The first step is taken by backward Euler, and so are those that `restarts` lists.
     """
     if n == 1:
         return backward_euler(grid, n, recent)

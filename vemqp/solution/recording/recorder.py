@@ -126,7 +126,7 @@ class Recorder:
             books=history,
             backend=run.solver.name,
             tol=self.tol,
-            scheme=run.options.scheme,
+            scheme=str(run.options.scheme),
             mass=run.options.mass,
             energy=None if step is None else _steady_energy(run, step),
             error_bound=error_bound,

@@ -2,7 +2,8 @@
 
 A solution does not keep the equations, so three things are computed during the run:
 
-- the rate ∂u/∂t, if steps are skipped, because the frames then do not determine it;
+- the rate ∂u/∂t, if steps are skipped, because the frames then do not determine it. Otherwise, the
+  frames at which BDF2 restarted;
 - the dual values of the problem's constraints;
 - the *full-contact force* g of each obstacle, which is the multiplier that there would be if the
   solution lay on that obstacle everywhere. `free_boundary.force_balance` uses it.
@@ -19,7 +20,6 @@ from scipy import sparse
 
 from vemqp.arrays import Floats, Mask
 from vemqp.stepping import Run, Step
-from vemqp.stepping.schemes import SCHEMES
 from vemqp.stepping.system import Equations
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ FORCE_SIGNS = {"lower": 1, "upper": -1}  # the direction in which each obstacle 
 # The keys of `Solution.records`. DUALS is formatted with the number of the constraint.
 FULL_FORCES = {side: f"full_force_{side}" for side in FORCE_SIGNS}
 RATES = "rates"
+RESTARTS = "restarts"
 DUALS = "duals_{}"
 
 _OBSTACLE_TIMES = 3  # BDF2 needs the obstacles of the present step and of the two before
@@ -89,6 +90,8 @@ class RecordBuilder:
     def build(self, step: Step) -> dict[str, Floats]:
         """Return all the records of `step`, which must be the step that was observed last."""
         records = self.rates(step) | {DUALS.format(n): dual for n, dual in enumerate(step.duals)}
+        if not self._record_rates and step.index in self._run.restarts:
+            records[RESTARTS] = np.ones(1)
         for n, side in enumerate(FORCE_SIGNS):
             touching = step.values == getattr(step, side)
             if touching.any():
@@ -123,7 +126,7 @@ class RecordBuilder:
 
         M = equations.operators.M
         if run.discretisation.obstacles.varies:
-            _, psi_bar = SCHEMES[run.options.scheme](run.grid, step.index, previous)
+            _, psi_bar = run.scheme(step.index)(run.grid, step.index, previous)
             mass_term = M @ (psi - np.where(touching, equations.history, psi_bar))
         else:
             # ψ − Ū is zero except at the few vertices that have just come into contact.

@@ -69,15 +69,18 @@ class Discretisation:
         """
 
         def solution_size() -> float:
-            # The source acts for the time so far, or until diffusion has crossed the domain.
-            c, _, K = self.coefficients.at(t, u)
-            diffusion_time = self.space.mesh.areas.sum() / max_norm(K) if K.any() else np.inf
-            duration = min(diffusion_time, (t - self.problem.start_time) / c.max() or np.inf)
-            return max(max_norm(u), max_norm(self.sources.values(t, u)) * duration)
+            return max(max_norm(u), max_norm(self.sources.values(t, u)) * self.response(t, u, t))
 
         values, vertices = self.boundary.dirichlet_values(t), self.dofs.dirichlet
         values = self.obstacles.checked_feasible("boundary", values, vertices, t, solution_size)
         return self.dofs.lift(values)
+
+    def response(self, t: float, u: Floats, end: float) -> float:
+        """Return about how much a unit source changes u by `end`, with the coefficients at `t`."""
+        # The source acts until then, or until diffusion has crossed the domain.
+        c, _, K = self.coefficients.at(t, u)
+        by_diffusion = self.space.mesh.areas.sum() / max_norm(K) if K.any() else np.inf
+        return float(min(by_diffusion, (end - self.problem.start_time) / c.max() or np.inf))
 
     def check_data(self, times: Iterable[float], u: Floats) -> None:
         """Evaluate all the data at these times, so that bad data raise an error before the work."""

@@ -1,0 +1,71 @@
+"""Checking the data apart from the solves, and fitting the mesh and the steps to them.
+
+The error estimate compares two runs. If both sample a jump, a cycle or a narrow feature alike,
+their difference is zero. Evaluating the data costs far less than solving, so they are examined on
+their own. `SurveyedData` is the entry point.
+
+=====================  ========================================================================
+`survey`, `snapshots`  Sampling each datum densely, in space and time
+`time_series`          A datum's jumps in time, and its distance from what the steps see
+`in_time`              Ending the steps at the jumps, and halving them until they follow the data
+`examination`          Which cells miss a datum, by `smoothness`, `breaks` and `interfaces`
+`in_space`             Splitting those cells, or cutting them along the datum's interface
+=====================  ========================================================================
+"""
+
+import numpy as np
+
+from vemqp.adaptivity.data.in_space import fit_mesh
+from vemqp.adaptivity.data.in_time import fit_steps
+from vemqp.adaptivity.data.snapshots import PIXELS, DenseSamples, Snapshot
+from vemqp.adaptivity.data.survey import survey, survey_times
+from vemqp.adaptivity.data.time_series import TimeSeries
+from vemqp.adaptivity.data.unresolved import Unresolved, skipped_if_it_fails
+from vemqp.adaptivity.time_steps import FittedSteps
+from vemqp.adaptivity.transfer import RefinedProblem
+from vemqp.arrays import Floats, Indices
+from vemqp.mesh import Mesh
+from vemqp.mesh.raster import Raster
+from vemqp.problem import Problem
+from vemqp.stepping.data import Discretisation
+from vemqp.stepping.data.datum import function_data
+from vemqp.stepping.schemes import TimeGrid
+from vemqp.vem import Space
+
+__all__ = ["SurveyedData", "Unresolved"]
+
+
+class SurveyedData:
+    """The features of a problem's data on the domain of `mesh`, during the run of `grid`."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, grid: TimeGrid) -> None:
+        discretisation = Discretisation(problem, Space(mesh))
+        self._raster = Raster(mesh, PIXELS)
+        self._snapshots: list[Snapshot] = []
+        self._histories: list[TimeSeries] = []
+        data = function_data(discretisation, grid)
+        data = [datum for datum in data if datum.varies_in_space or datum.varies_in_time]
+        owners = self._raster.owners(mesh) if data else np.empty(0, dtype=np.intp)
+        for datum in data:
+            with skipped_if_it_fails(datum):
+                samples = DenseSamples(datum, mesh, self._raster, owners)
+                snapshots, series = survey(datum, samples, grid)
+                self._snapshots += snapshots
+                self._histories += [series] if series else []
+        point_sources = discretisation.sources.point_sources
+        if point_sources.varies_in_time and not problem.steady:
+            with skipped_if_it_fails(None):
+                series = TimeSeries(point_sources.strengths, survey_times(grid), None, moves=False)
+                self._histories.append(series)
+
+    def fit_mesh(
+        self, refined: RefinedProblem, tolerance: float, max_vertices: int
+    ) -> tuple[RefinedProblem, Indices, Unresolved]:
+        """Return the problem on a mesh that resolves the data. See `in_space.fit_mesh`."""
+        return fit_mesh(refined, self._snapshots, self._raster, tolerance, max_vertices)
+
+    def fit_steps(
+        self, required: Floats, longest: float, tolerance: float, max_steps: int
+    ) -> tuple[FittedSteps, Unresolved]:
+        """Return steps that resolve the data. See `in_time.fit_steps`."""
+        return fit_steps(self._histories, required, longest, tolerance, max_steps)

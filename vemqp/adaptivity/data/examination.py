@@ -1,0 +1,217 @@
+"""Examining one snapshot of a datum on a mesh: which cells miss it, and what would help.
+
+A cell in which the datum is smooth needs nothing, since comparing two meshes shows its error. In
+any other cell, the datum's *misfit* is its distance from a polynomial. If that is too large, the
+cell is cut along the datum's interface where a chord follows it well enough, and else it is split.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from vemqp.adaptivity.data.breaks import (
+    INTERVALS,
+    POSITIONS,
+    Breaks,
+    all_breaks,
+    points_along,
+    strongest_breaks,
+)
+from vemqp.adaptivity.data.interfaces import best_chords
+from vemqp.adaptivity.data.smoothness import misfit
+from vemqp.adaptivity.data.snapshots import PIXELS, Snapshot, divide_edges, is_solution
+from vemqp.arrays import Floats, Indices, Mask, group_max
+from vemqp.mesh import Mesh
+from vemqp.mesh.geometry import cross, triangulate
+from vemqp.mesh.raster import Raster
+from vemqp.mesh.refinement.cutting import SNAPPING, Cuts, EdgePoints, are_convex, line_crossings
+from vemqp.mesh.topology import edge_keys, half_edges
+from vemqp.vem.quadrature import triangle_rule
+
+# Cells and edges are shrunk by this fraction, so that an interface along the mesh is not seen.
+_INSET = SNAPPING / 3
+_FITTED_STRIDE = 3  # The fit in a cell uses every third of the samples on its boundary.
+# A misfit in an obstacle or in Dirichlet data counts in full if it is this fraction of the domain
+# wide. A narrower one counts in proportion, since it can only displace a feature by its width.
+_FULL_WIDTH = 0.02
+# The tolerance is shared by the cells that are not smooth, but by at least this many.
+_MIN_SHARES = 16
+# A mesh cannot follow an interface that moves, whose errors average out as it crosses the cells.
+# There it is enough that no cell misses more than this fraction of the datum.
+_SEEN = 0.02
+_STATIC_WINDOW = np.array([-0.9e-6, 1.1e-6])  # A static break is found again within this window.
+_PARABOLIC_AREA = 2 / 3  # of the rectangle around the segment between an arc and its chord
+
+
+class Findings(NamedTuple):
+    """What one snapshot needs of a mesh."""
+
+    to_split: Mask  # (n_cells,)
+    cuts: Cuts
+    new_vertices: EdgePoints
+    watched: Mask  # (n_cells,) the cells whose children must be examined
+    error: float  # the relative size of what is missed, or 0 if the mesh is good enough
+
+
+NO_CUTS = Cuts(np.empty(0, np.intp), np.empty((0, 2, 2), np.intp), np.empty((0, 2)), np.empty(0))
+NO_POINTS = EdgePoints(np.empty((0, 2), np.intp), np.empty(0))
+
+
+class _Misfits:
+    """Measures misfits as multiples of what the `tolerance` allows each cell or edge.
+
+    `is_rough` marks those that are not smooth, and `is_moving` those that cannot be followed.
+    """
+
+    def __init__(
+        self, snapshot: Snapshot, raster: Raster, tolerance: float, is_rough: Mask, is_moving: Mask
+    ) -> None:
+        datum = snapshot.datum
+        self._snapshot, self._full_width = snapshot, _FULL_WIDTH * PIXELS * raster.pitch.max()
+        # The initial state is read at the vertices too, but it soon acts by its integral alone.
+        self._pointwise = datum.at_vertices and datum.parameter != "initial"
+        self._is_rough, self._is_moving = is_rough, is_moving
+        shares = 1 if self._pointwise else max(np.count_nonzero(is_rough), _MIN_SHARES)
+        self._allowed = np.where(is_moving, _SEEN, tolerance / shares)
+
+    def __call__(self, rows: Indices, sizes: Floats, widths: Floats, lengths: Floats) -> Floats:
+        """Return the multiples for misfits of these `sizes` on rectangles, in the given `rows`."""
+        errors = sizes * widths * lengths / self._snapshot.variation
+        if self._pointwise:
+            pointwise = sizes / self._snapshot.spread * np.minimum(widths / self._full_width, 1)
+            errors = np.where(self._is_moving[rows], errors, pointwise)
+        return errors * self._is_rough[rows] / self._allowed[rows]
+
+    def total(self, multiples: Floats) -> float:
+        """Return the relative error that is due to the `multiples` over 1, one for each row."""
+        errors = (multiples * self._allowed)[multiples > 1]
+        return min(float(errors.max(initial=0) if self._pointwise else errors.sum()), 1)
+
+
+def examine_cells(
+    snapshot: Snapshot, mesh: Mesh, watched: Mask, raster: Raster, owners: Indices, tolerance: float
+) -> Findings:
+    """Examine the `watched` cells. `owners` has the cell at each pixel of the `raster`."""
+    ids = np.flatnonzero(watched)
+    cells, count, row_of = mesh.cells.take(ids), len(ids), np.append(np.cumsum(watched) - 1, -1)
+    corners = mesh.vertices[cells.indices]
+    corners += _INSET * (mesh.centroids[ids[cells.owner]] - corners)
+    on_edges = points_along(corners, corners[cells.following], POSITIONS)
+    edge_values = snapshot(on_edges)
+    breaks = all_breaks(snapshot, corners, corners[cells.following], snapshot.noise, edge_values)
+    is_static = _are_static(snapshot, corners, corners[cells.following], breaks)
+    break_rows = cells.owner[breaks.segments]
+
+    # The samples: on the boundary, at quadrature points, and at the pixels that the survey chose.
+    triangulation = triangulate(mesh, watched)
+    rule, in_watched = triangle_rule(triangulation), np.append(watched, False)
+    rough, lattice = (p[in_watched[owners[p]]] for p in (snapshot.rough, snapshot.lattice))
+    pixels = np.append(rough, lattice)
+    inside = np.concatenate([rule.points, raster.points(pixels)])
+    on_edges, edge_values = on_edges[:, ::_FITTED_STRIDE], edge_values[:, ::_FITTED_STRIDE]
+    points = np.concatenate([on_edges.reshape(-1, 2), inside])
+    values = np.append(edge_values, snapshot(inside))
+    inside_rows = row_of[np.append(triangulation.owner[rule.owner], owners[pixels])]
+    rows = np.append(np.repeat(cells.owner, on_edges.shape[1]), inside_rows)
+
+    sizes, is_smooth = misfit(points, values, rows, count)
+    sizes = group_max(break_rows, breaks.jumps, count, initial=sizes)
+    is_rough = ~is_smooth
+    is_rough[np.append(break_rows, row_of[owners[rough]])] = True
+    is_rough &= sizes > snapshot.noise
+    measure = _Misfits(snapshot, raster, tolerance, is_rough, _moving(snapshot, break_rows, is_static, count))
+    diameters = mesh.diameters[ids]
+    widths = mesh.areas[ids] / diameters
+    multiples = measure(np.arange(count), sizes, widths, diameters)
+
+    # An obstacle acts only at vertices, so it is missed by a cell that its edge barely enters.
+    is_obstacle = snapshot.datum.is_obstacle
+    may_cut = are_convex(mesh.vertices, cells) & ((multiples > 1) | is_obstacle)
+    breaks = breaks.subset(is_static & may_cut[break_rows])
+    ends = corners[breaks.segments], corners[cells.following[breaks.segments]]
+    at_breaks = points_along(*ends, breaks.fractions[:, None])[:, 0]
+    chords = best_chords(
+        snapshot, snapshot.noise, cells, corners, cells.owner[breaks.segments], at_breaks
+    )
+    cuts, to_cut = NO_CUTS, np.zeros(count, dtype=bool)
+    if len(row := chords.cells):
+        cuts = line_crossings(mesh, ids[row], chords.starts, chords.directions)
+
+        def of_strips(widths: Floats) -> Floats:
+            across = np.minimum(chords.jumps + chords.bends * widths, 2 * sizes[row])
+            return measure(row, across, widths, chords.lengths)
+
+        if_cut = of_strips(_PARABOLIC_AREA * chords.sagittas)
+        if_uncut = of_strips(_PARABOLIC_AREA * chords.sagittas + np.abs(cuts.depths))
+        to_cut[row] = (if_cut <= 1) & (cuts.depths != 0) & ((if_uncut > 1) | is_obstacle)
+
+        # An interface may be so close to the cell's boundary that only the rest of the cell counts.
+        chord = np.full(count, -1)
+        chord[row[if_uncut <= 1]] = np.flatnonzero(if_uncut <= 1)
+        sample = np.flatnonzero(chord[rows] >= 0)
+        k = chord[rows[sample]]
+        side = cross(chords.directions[k], points[sample] - chords.starts[k])
+        margin = 2 * chords.sagittas[k] + SNAPPING * diameters[rows[sample]]
+        sample = sample[(np.abs(side) > margin) & (side * cuts.depths[k] <= 0)]
+        rest = misfit(points[sample], values[sample], rows[sample], count)
+        of_rest = measure(np.arange(count), rest.sizes * ~rest.is_smooth, widths, diameters)
+        multiples = np.where(chord >= 0, of_rest, multiples)
+        cuts = cuts.subset(to_cut[row])
+
+    to_split, still_watched = np.zeros((2, len(mesh.cells)), dtype=bool)
+    to_split[ids], still_watched[ids] = (multiples > 1) & ~to_cut, is_rough
+    return Findings(to_split, cuts, NO_POINTS, still_watched, measure.total(multiples))
+
+
+def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: float) -> Findings:
+    """Examine the edges of a boundary or a curve. A static break on one becomes a vertex."""
+    edges = snapshot.datum.edges(mesh)
+    tails, heads = mesh.vertices[edges.T]
+    edge, start, length = divide_edges(mesh.vertices[edges], INTERVALS * raster.pitch)
+    fractions = _INSET + (1 - 2 * _INSET) * (start[:, None] + length[:, None] * POSITIONS)
+    points = points_along(tails[edge], heads[edge], fractions)
+    values, pieces = snapshot(points), (points[:, 0], points[:, -1])
+    breaks = all_breaks(snapshot, *pieces, snapshot.noise, values)
+    is_static, rows = _are_static(snapshot, *pieces, breaks), edge[breaks.segments]
+
+    count = len(edges)
+    sizes, is_smooth = misfit(
+        fractions.reshape(-1, 1), values.ravel(), np.repeat(edge, len(POSITIONS)), count
+    )
+    is_smooth[rows] = False
+    is_rough = ~is_smooth & (sizes > snapshot.noise)
+    measure = _Misfits(snapshot, raster, tolerance, is_rough, _moving(snapshot, rows, is_static, count))
+    multiples = measure(np.arange(count), sizes, np.hypot(*(heads - tails).T), np.ones(count))
+
+    low, high = fractions[breaks.segments][:, [0, -1]].T
+    at = low + breaks.fractions * (high - low)
+    at_end = np.minimum(at, 1 - at) <= SNAPPING
+    new = is_static & ~at_end & (multiples[rows] > 1)
+    to_halve = multiples > 1
+    to_halve[rows[new]] = False
+    keys = partial(edge_keys, vertex_count=len(mesh.vertices))
+    to_split = np.zeros(len(mesh.cells), dtype=bool)
+    if to_halve.any():
+        to_split[mesh.cells.owner[np.isin(keys(half_edges(mesh.cells)), keys(edges[to_halve]))]] = True
+    new_vertices = EdgePoints(edges[rows[new]], at[new])
+    return Findings(to_split, NO_CUTS, new_vertices, to_split, measure.total(multiples))
+
+
+def _are_static(snapshot: Snapshot, starts: Floats, ends: Floats, breaks: Breaks) -> Mask:
+    """Return which `breaks` on the segments are features of the datum that stay in place."""
+    is_static = np.full(len(breaks.segments), snapshot.later is None)
+    if snapshot.later is not None:
+        around = breaks.fractions[:, None] + _STATIC_WINDOW
+        windows = points_along(starts[breaks.segments], ends[breaks.segments], around)
+        later = partial(snapshot, t=snapshot.later)
+        is_static[strongest_breaks(later, windows[:, 0], windows[:, 1], snapshot.noise).segments] = True
+    return is_static & (not is_solution(snapshot.datum))
+
+
+def _moving(snapshot: Snapshot, rows: Indices, is_static: Mask, count: int) -> Mask:
+    """Mark the cells or edges that cannot be made to follow the datum, given their breaks."""
+    is_moving = np.full(count, is_solution(snapshot.datum))
+    is_moving[rows] = True
+    is_moving[rows[is_static]] = False
+    return is_moving

@@ -1,0 +1,89 @@
+"""Fitting a mesh to the data: cells are split around narrow features, and cut along interfaces."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vemqp.adaptivity.data.examination import Findings, examine_cells, examine_edges
+from vemqp.adaptivity.data.snapshots import Snapshot, is_solution
+from vemqp.adaptivity.data.unresolved import Unresolved, skipped_if_it_fails
+from vemqp.adaptivity.transfer import RefinedProblem
+from vemqp.arrays import Indices, Mask
+from vemqp.mesh import Mesh
+from vemqp.mesh.raster import Raster
+from vemqp.mesh.refinement.cutting import Cuts, EdgePoints
+
+# Each pass halves the cells at a feature, or makes one cut in each. Forty reach the rounding error.
+_MAX_PASSES = 40
+# A cell that has only one point of the lattice is smaller than any feature that is not rough.
+_MIN_LATTICE_POINTS = 2
+
+
+def fit_mesh(
+    refined: RefinedProblem,
+    snapshots: list[Snapshot],
+    raster: Raster,
+    tolerance: float,
+    max_vertices: int,
+) -> tuple[RefinedProblem, Indices, Unresolved]:
+    """Refine and cut the mesh until it misses at most the fraction `tolerance` of each snapshot.
+
+    Also return the parent of each new cell, and what is left unresolved if the mesh would need more
+    than `max_vertices`.
+    """
+    jumps: dict[str, float] = {}
+    for snapshot in snapshots:
+        if snapshot.has_jumps and snapshot.datum.at_vertices and not is_solution(snapshot.datum):
+            name = snapshot.datum.parameter
+            jumps[name] = min(snapshot.spread, jumps.get(name, np.inf))
+    refined, parents = replace(refined, jumps=jumps), np.arange(len(refined.mesh.cells))
+    watched: dict[Snapshot, Mask | None] = dict.fromkeys(snapshots)
+    unresolved = Unresolved()
+    for _ in range(_MAX_PASSES if snapshots else 0):
+        mesh = refined.mesh
+        findings = _examine(watched, mesh, raster, tolerance)
+        unresolved = max(
+            [Unresolved(f.error, s.datum.field.name, "vertices") for s, f in findings.items() if f.error],
+            default=Unresolved(),
+        )
+        finer, latest_parents = _improve(refined, list(findings.values()))
+        if finer is refined or len(finer.mesh.vertices) > max_vertices:
+            break
+        watched = {s: found.watched[latest_parents] for s, found in findings.items()}
+        refined, parents = finer, parents[latest_parents]
+    return refined, parents, unresolved
+
+
+def _examine(
+    watched: dict[Snapshot, Mask | None], mesh: Mesh, raster: Raster, tolerance: float
+) -> dict[Snapshot, Findings]:
+    """Examine each snapshot in its watched cells. With None, the survey's pixels choose them."""
+    findings, owners = {}, raster.owners(mesh)
+    for snapshot, cells in watched.items():
+        with skipped_if_it_fails(snapshot.datum):
+            if snapshot.datum.on_edges:
+                findings[snapshot] = examine_edges(snapshot, mesh, raster, tolerance)
+                continue
+            if cells is None:
+                counts = np.bincount(owners[snapshot.lattice] + 1, minlength=len(mesh.cells) + 1)
+                counts[owners[snapshot.rough] + 1] = _MIN_LATTICE_POINTS
+                cells = (counts[1:] >= _MIN_LATTICE_POINTS) & snapshot.datum.cells(mesh)
+            if cells.any():
+                findings[snapshot] = examine_cells(snapshot, mesh, cells, raster, owners, tolerance)
+    return findings
+
+
+def _improve(refined: RefinedProblem, findings: list[Findings]) -> tuple[RefinedProblem, Indices]:
+    """Split cells, or else cut them. Cuts come last, since splitting their pieces gives slivers."""
+    unchanged = refined, np.arange(len(refined.mesh.cells))
+    if not findings:
+        return unchanged
+    finer, parents = refined.refined(np.any([found.to_split for found in findings], axis=0))
+    if finer.mesh is not refined.mesh:
+        return finer, parents
+    cuts = Cuts(*map(np.concatenate, zip(*(found.cuts for found in findings), strict=True)))
+    cuts = cuts.subset(np.unique(cuts.cells, return_index=True)[1])
+    points = zip(*(found.new_vertices for found in findings), strict=True)
+    finer, parents = refined.cut(cuts, EdgePoints(*map(np.concatenate, points)))
+    same_size = len(finer.mesh.cells.indices) == len(refined.mesh.cells.indices)
+    return unchanged if same_size else (finer, parents)

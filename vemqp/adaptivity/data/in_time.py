@@ -1,0 +1,109 @@
+"""Fitting the time steps to the data: they end at the jumps, and are halved until they follow."""
+
+import numpy as np
+
+from vemqp.adaptivity.data.time_series import TimeSeries
+from vemqp.adaptivity.data.unresolved import Unresolved
+from vemqp.adaptivity.time_steps import FittedSteps, halve_steps, uniform_steps
+from vemqp.arrays import Floats
+
+# No step may miss more than this fraction of a datum's range. A sine then gets six steps a cycle,
+# from where on the error follows the scheme's order.
+_MAX_STEP_ERROR = 5e-3
+# Between two jumps there are at least this many steps, so that the predictor has enough of them.
+_MIN_STEPS_BETWEEN_JUMPS = 4
+# An obstacle that jumps towards the solution moves it at once. So that jump gets a step of its own,
+# which takes this fraction of the run. It must be well above the rounding of the times.
+INSTANT = 1e-6
+_INSTANT_OVER_ROUNDING = 20
+
+
+def fit_steps(
+    histories: list[TimeSeries], required: Floats, longest: float, tolerance: float, max_steps: int
+) -> tuple[FittedSteps, Unresolved]:
+    """Return at most `max_steps` steps that resolve the data, and what they leave unresolved.
+
+    The steps are at most `longest`, and end at the `required` times, to within rounding. They miss
+    at most the fraction `tolerance` of the integral of each datum's variation.
+    """
+    times = uniform_steps(required, longest)
+    fitted, unresolved = FittedSteps(times, required, required[:0]), Unresolved()
+    marked, jump_count = np.ones(len(times) - 1, dtype=bool), 0
+    while histories:
+        for series in histories:
+            series.find_jumps(fitted.times, marked, max_steps // _MIN_STEPS_BETWEEN_JUMPS)
+        if jump_count < (jump_count := sum(len(series.jumps) for series in histories)):
+            with_jumps = _start_from_jumps(histories, required, longest)
+            if len(with_jumps.times) <= max_steps + 1:
+                fitted = with_jumps
+        elif unresolved.error:
+            if len(fitted.times) + marked.sum() > max_steps + 1:
+                break
+            fitted = fitted._replace(times=halve_steps(fitted.times, marked))
+            marked = np.repeat(marked, 1 + marked)
+        marked, unresolved = _mark(histories, fitted, tolerance)
+        if not unresolved.error:
+            break
+    return fitted, unresolved
+
+
+def _mark(
+    histories: list[TimeSeries], fitted: FittedSteps, tolerance: float
+) -> tuple[np.ndarray, Unresolved]:
+    """Return the steps to halve, and the largest relative error of a datum that needs it."""
+    lengths, worst = np.diff(fitted.times), Unresolved()
+    marked, can_halve = np.zeros(len(lengths), dtype=bool), lengths > 2 * _instant(histories, fitted.times)
+    for series in histories:
+        errors = series.errors(fitted.times) * can_halve
+        if not errors.any():
+            continue
+        shares = errors * lengths / series.variation
+        # An obstacle acts by its extreme values, however briefly it takes them.
+        limit = min(_MAX_STEP_ERROR, tolerance) if series.is_obstacle else _MAX_STEP_ERROR
+        missed = errors > limit * series.spread
+        if shares.sum() > tolerance:
+            missed |= shares >= shares.mean()
+        if missed.any():
+            error = max(shares.sum(), errors.max() / series.spread if series.is_obstacle else 0)
+            worst = max(worst, Unresolved(min(float(error), 1), series.name, "steps"))
+        marked |= missed
+    return marked, worst
+
+
+def _start_from_jumps(histories: list[TimeSeries], required: Floats, longest: float) -> FittedSteps:
+    """Return equal steps between the `required` times and the jumps that have been found.
+
+    A step samples the data at its end, so it ends at the last time before a jump.
+    """
+    same, instant = max(series.same_time for series in histories), _instant(histories, required)
+    before, after, tightens = np.array([jump for s in histories for jump in s.jumps]).T
+    start, end = required[[0, -1]]
+
+    # An obstacle acts at the first time after its jump. If a required time is at the jump, the
+    # obstacle acts at that time or just after it, whichever the problem says.
+    after = after[tightens > 0]
+    nearest = required[np.abs(required - after[:, None]).argmin(axis=1)] if len(after) else after
+    at_required = np.where(nearest >= after, nearest, np.minimum(nearest + instant, end))
+    acts = np.where(np.abs(nearest - after) <= same, at_required, after)
+    jumps = np.concatenate([before[tightens == 0], acts - instant, acts])
+    jumps = jumps[jumps > start + same]
+
+    # Of times that differ only by rounding, take the one at which an obstacle acts, or the first.
+    times = np.sort(np.append(required, jumps))
+    group = np.cumsum(np.diff(times, prepend=-np.inf) > same) - 1
+    merged = times[np.unique(group, return_index=True)[1]]
+    merged[group[np.searchsorted(times, acts)]] = acts
+    jumps = merged[np.unique(group[np.searchsorted(times, jumps)])]
+
+    times = uniform_steps(merged, longest)
+    pieces = np.union1d(merged[[0, -1]], jumps)
+    while True:
+        lengths, piece = np.diff(times), np.searchsorted(pieces, times[1:]) - 1
+        too_long = lengths > (1 + INSTANT) * np.diff(pieces)[piece] / _MIN_STEPS_BETWEEN_JUMPS
+        if not (too_long := too_long & (lengths > 2 * instant)).any():
+            return FittedSteps(times, merged, jumps)
+        times = halve_steps(times, too_long)
+
+
+def _instant(histories: list[TimeSeries], times: Floats) -> float:
+    return max(INSTANT * (times[-1] - times[0]), _INSTANT_OVER_ROUNDING * histories[0].same_time)

@@ -1,0 +1,196 @@
+"""A datum at one time: sampling it densely over its cells or edges, and what that shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vemqp.arrays import Floats, Indices, Mask
+from vemqp.mesh import Mesh
+from vemqp.mesh.cells import concatenated_ranges
+from vemqp.mesh.raster import Raster
+from vemqp.problem.functions import owning_solution
+from vemqp.stepping.data.datum import GOLDEN_RATIO, Datum
+
+# With this many pixels along a side, every disc of 1/500 of that side contains a pixel's point.
+PIXELS = 720
+STRIDE = 10  # Every this many pixels, along x and y, belong to a sparse lattice.
+# An earlier solution is slow to evaluate, so only every this many pixels are sampled.
+_SOLUTION_THINNING = 4
+_POINTS_PER_CALL = 12_000  # NumPy is fastest on arrays that fit the processor's cache.
+
+# A pixel is rough if a fourth difference through it exceeds this fraction of the datum's range. For
+# a smooth peak, that takes a width of under 20 pixels.
+_ROUGH = 1e-4
+_JUMP = 0.03  # A jump of a hundredth of the range gives a fourth difference of this fraction.
+_STENCIL = 5  # the points in a fourth difference
+# The weight of a datum's constant part beside its variation. It is small, since an obstacle or a
+# reaction may cancel the effect of the constant part.
+_MEDIAN_WEIGHT = 1e-3
+_ROUNDING = 1e-12  # A variation below this fraction of the values may be rounding error.
+_STATISTICS_SAMPLES = 20_000  # The median only has to be a typical value.
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A datum at one time, with the sizes against which its features are measured.
+
+    Attributes
+    ----------
+    datum : Datum
+    t : float
+    later : float or None
+        For a datum that moves, a time slightly after `t`.
+    limits : tuple of float
+        The values that stand for −∞ and +∞, which an obstacle may have.
+    reference : float or None
+        For the diffusion, its median. It is examined as K / (K + reference), since a thin insulator
+        matters as much as a thin conductor.
+    spread : float
+        The range of the values.
+    variation : float
+        The integral of their distance from the median.
+    noise : float
+        A variation up to this size may be rounding error.
+    has_jumps : bool
+        Whether it jumps between two pixels.
+    lattice, rough : ndarray of int
+        For a datum in cells, the pixels of the sparse lattice, and those where it is not smooth.
+    """
+
+    datum: Datum
+    t: float
+    later: float | None
+    limits: tuple[float, float]
+    reference: float | None
+    spread: float
+    variation: float
+    noise: float
+    has_jumps: bool
+    lattice: Indices
+    rough: Indices
+
+    def __call__(self, points: Floats, t: float | None = None) -> Floats:
+        """Return the values at `points`, of shape (..., 2). They are finite or NaN."""
+        values = evaluate(self.datum, points.reshape(-1, 2), self.t if t is None else t)
+        return _rescaled(values, self.limits, self.reference).reshape(points.shape[:-1])
+
+
+class DenseSamples:
+    """The points of a datum's cells in a `Raster`, or points as close together on its edges.
+
+    Attributes
+    ----------
+    points : ndarray of shape (m, 2)
+    phases : ndarray of int, shape (m,)
+        The points are divided into interleaved sparse lattices, and this numbers them.
+    """
+
+    def __init__(self, datum: Datum, mesh: Mesh, raster: Raster, owners: Indices) -> None:
+        self._datum = datum
+        self._thinning = _SOLUTION_THINNING if is_solution(datum) else 1
+        if datum.on_edges:
+            ends = mesh.vertices[datum.edges(mesh)]
+            edge, start, length = divide_edges(ends, raster.pitch)
+            along = ends[edge, 1] - ends[edge, 0]
+            self.points = ends[edge, 0] + (start + GOLDEN_RATIO * length)[:, None] * along
+            self._along = length[:, None] * along
+            self._measure = float(np.hypot(*(ends[:, 1] - ends[:, 0]).T).sum())
+            self._pixels = np.empty(0, dtype=np.intp)
+            self.phases = np.zeros(len(edge), dtype=np.intp)
+            return
+        cells = datum.cells(mesh)
+        inside = np.append(cells, False)[owners].reshape(PIXELS, PIXELS)
+        self._inside = inside[:: self._thinning, :: self._thinning]
+        rows, columns = np.nonzero(self._inside)
+        self._pixels = self._thinning * (rows * PIXELS + columns)
+        self.points = raster.points(self._pixels)
+        self.phases = rows % STRIDE * STRIDE + columns % STRIDE
+        self._along = raster.pitch * [1, GOLDEN_RATIO]
+        self._measure = float(mesh.areas[cells].sum())
+
+    def snapshot(self, values: Floats, t: float, later: float | None) -> Snapshot | None:
+        """Return the snapshot with these `values` at the points, or None if they are constant."""
+        datum, limits = self._datum, finite_limits(values)
+        typical = np.clip(values[:: 1 + len(values) // _STATISTICS_SAMPLES], *limits)
+        typical = typical[~np.isnan(typical)]
+        if not len(typical):
+            return None
+        median = float(np.median(typical))
+        reference = (median or limits[1]) if datum.parameter == "diffusion" else None
+        median = float(_rescaled(np.array(median), limits, reference))
+        values = _rescaled(values, limits, reference)
+        deviations = np.abs(values[~np.isnan(values)] - median)
+        spread = float(np.nanmax(values) - np.nanmin(values))
+        noise = datum.noise + _ROUNDING * (abs(median) + spread)
+        if spread <= noise:
+            return None
+        variation = float(deviations.mean() + _MEDIAN_WEIGHT * abs(median)) * self._measure
+        lattice, rough, has_jumps = self._pixels, self._pixels, True
+        if not datum.on_edges:
+            is_rough, largest = self._rough(values, max(_ROUGH * spread, 2**_STENCIL * noise))
+            lattice, rough = self._pixels[self.phases == 0], self._pixels[is_rough]
+            has_jumps = largest > _JUMP * spread
+        sizes = spread, variation, noise
+        return Snapshot(datum, t, later, limits, reference, *sizes, has_jumps, lattice, rough)
+
+    def positions(self, pixels: Indices) -> Indices:
+        """Return the rows of `points` that belong to these `pixels`."""
+        return np.searchsorted(self._pixels, pixels)
+
+    def lattices(self) -> list[Indices]:
+        """Return the rows of `points` in each of the sparse lattices."""
+        order = np.argsort(self.phases.astype(np.int8), kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.phases[order])) + 1)
+
+    def twins(self, chosen: Indices, distance: float) -> Floats:
+        """Return points at `distance` pixels from the `chosen` ones, and on the same edges."""
+        return self.points[chosen] + distance * np.broadcast_to(self._along, self.points.shape)[chosen]
+
+    def _rough(self, values: Floats, threshold: float) -> tuple[Mask, float]:
+        """Mark the points in fourth differences over `threshold`. Also return the largest one."""
+        image = np.full(self._inside.shape, np.nan)
+        image[self._inside] = values
+        rough, largest = np.zeros(image.shape, dtype=bool), 0.0
+        for pixels, marks in ((image, rough), (image.T, rough.T)):
+            differences = np.abs(np.diff(pixels, _STENCIL - 1, axis=0))
+            large = differences > threshold
+            largest = max(largest, float(differences[large].max(initial=0)))
+            for shift in range(_STENCIL if large.any() else 0):
+                marks[shift : shift + len(large)] |= large
+        return rough[self._inside], largest
+
+
+def divide_edges(ends: Floats, pitch: Floats) -> tuple[Indices, Floats, Floats]:
+    """Divide the (m, 2, 2) edges into equal pieces that span at most `pitch`, along x and y.
+
+    Return the edge of each piece, and its start and its length as fractions of that edge.
+    """
+    counts = np.ceil((np.abs(ends[:, 1] - ends[:, 0]) / pitch).max(axis=1)).astype(np.intp)
+    edge = np.repeat(np.arange(len(ends)), counts)
+    return edge, concatenated_ranges(0 * counts, counts) / counts[edge], 1 / counts[edge]
+
+
+def evaluate(datum: Datum, points: Floats, t: float) -> Floats:
+    """Return the datum at any number of (m, 2) `points`."""
+    starts = range(0, len(points), _POINTS_PER_CALL)
+    return np.concatenate([[], *(datum(points[i : i + _POINTS_PER_CALL], t) for i in starts)])
+
+
+def finite_limits(values: Floats) -> tuple[float, float]:
+    """Return numbers to put in place of −∞ and +∞, that lie well beyond the finite `values`."""
+    finite = values[np.isfinite(values)]
+    least, greatest = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    margin = max(greatest - least, abs(least), abs(greatest)) or 1
+    return least - margin, greatest + margin
+
+
+def is_solution(datum: Datum) -> bool:
+    """Return whether the datum is an earlier solution, with a kink at each edge of its mesh."""
+    function = datum.field.function
+    return function is not None and owning_solution(function.given) is not None
+
+
+def _rescaled(values: Floats, limits: tuple[float, float], reference: float | None) -> Floats:
+    if np.isinf(values).any():
+        values = np.nan_to_num(values, nan=np.nan, neginf=limits[0], posinf=limits[1])
+    return values if reference is None else values / (np.abs(values) + reference)

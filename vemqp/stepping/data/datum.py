@@ -1,0 +1,178 @@
+"""The data that are given as functions, in a form that can be examined apart from any solve.
+
+Numbers, arrays and data by region have no features that the mesh could miss. A function may have
+any: it may jump inside a cell or a step, or have a peak between the points that a run samples.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vemqp.arrays import Floats, Indices, Mask, max_norm
+from vemqp.mesh import Mesh
+from vemqp.mesh.topology import edge_keys
+from vemqp.problem import Problem
+from vemqp.problem.data import Field
+from vemqp.stepping.data.discretisation import Discretisation
+from vemqp.stepping.data.obstacles import finite_size
+from vemqp.stepping.data.points import edges_of
+from vemqp.stepping.schemes import TimeGrid
+
+GOLDEN_RATIO = 0.6180339887498949  # The fractional parts of its multiples fill [0, 1) evenly.
+
+_IN_CELLS = ("source", "initial", "lower", "upper", "diffusion", "capacity", "reaction", "drift")
+_AT_VERTICES = ("initial", "lower", "upper", "g")
+# A datum whose effect on u is below this fraction of u may be nothing but rounding error, as
+# sin(πx) is on the side x = 1.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Datum:
+    """One function among a problem's data, with one number at each point and time.
+
+    Attributes
+    ----------
+    parameter : str
+        The argument of `Problem` that it is, or "g", "flux" or "alpha" of a condition.
+    field : Field
+        The function.
+    part : str or None
+        The region, boundary or curve that it applies to. None means everywhere.
+    later_parts : tuple of str
+        The parts whose own data replace it where they overlap with `part`.
+    on_edges : bool
+        Whether it applies on edges, and not in cells.
+    u : float
+        The value at which it is evaluated if it depends on the solution.
+    noise : float
+        A variation up to this size may be rounding error.
+    """
+
+    parameter: str
+    field: Field
+    part: str | None
+    later_parts: tuple[str, ...]
+    on_edges: bool
+    u: float
+    noise: float
+
+    @property
+    def is_obstacle(self) -> bool:
+        """Whether it is the lower or the upper obstacle."""
+        return self.field.kind == "bound"
+
+    @property
+    def at_vertices(self) -> bool:
+        """Whether a run reads it at the vertices. Other data are integrated."""
+        return self.parameter in _AT_VERTICES
+
+    @property
+    def varies_in_space(self) -> bool:
+        """Whether its function takes the coordinates."""
+        assert self.field.function is not None
+        return not {"x", "y"}.isdisjoint(self.field.function.arguments)
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether a run evaluates it at more than one time."""
+        return self.field.varies_in_time and self.parameter != "initial"
+
+    def __call__(self, points: Floats, t: float) -> Floats:
+        """Return the values at the (m, 2) `points`. They are not checked, and may be NaN.
+
+        A pair or a matrix becomes a weighted sum of its entries, which has the features of each.
+        """
+        function, (x, y) = self.field.function, np.array(points.T, order="C")
+        assert function is not None
+        arrays = {"x": x, "y": y}
+        if self.field.depends_on_u:
+            arrays["u"] = np.full(len(x), self.u)
+        values = function.evaluate(t, arrays, self.field.shapes)
+        if values.ndim == 1:
+            return values
+        entries = values.reshape(len(x), -1)
+        weights = GOLDEN_RATIO ** np.arange(entries.shape[1])
+        return entries @ (weights / weights.sum())
+
+    def cells(self, mesh: Mesh) -> Mask:
+        """Mark the cells in which it applies."""
+        applies = np.full(len(mesh.cells), self.part is None)
+        if self.part is not None:
+            applies[mesh.regions[self.part]] = True
+        for name in self.later_parts:
+            applies[mesh.regions[name]] = False
+        return applies
+
+    def edges(self, mesh: Mesh) -> Indices:
+        """Return the (m, 2) edges on which it applies."""
+        edges = mesh.boundary_edges if self.part is None else edges_of(mesh, self.part)
+        count = len(mesh.vertices)
+        for name in self.later_parts:
+            edges = edges[~np.isin(edge_keys(edges, count), edge_keys(edges_of(mesh, name), count))]
+        return edges
+
+    def mesh_points(self, mesh: Mesh) -> Floats:
+        """Return its vertices, or else the centres of its cells or edges, with shape (m, 2)."""
+        if self.on_edges:
+            edges = self.edges(mesh)
+            if not self.at_vertices:
+                return mesh.vertices[edges].mean(axis=1)
+            return mesh.vertices[np.unique(edges)]
+        cells = self.cells(mesh)
+        if not self.at_vertices:
+            return mesh.centroids[cells]
+        used = np.zeros(len(mesh.vertices), dtype=bool)
+        used[mesh.cells.indices[cells[mesh.cells.owner]]] = True
+        return mesh.vertices[used]
+
+
+def function_data(discretisation: Discretisation, grid: TimeGrid) -> list[Datum]:
+    """Return every datum of the problem that is a function, and that applies somewhere."""
+    mesh = discretisation.space.mesh
+    functions = list(_functions(discretisation.problem, mesh))
+    if not functions:
+        return []
+    u, sizes = _typical_sizes(discretisation, grid)
+    data = [Datum(*given, u, _ROUNDING * sizes.get(given[0], 0.0)) for given in functions]
+    return [d for d in data if (len(d.edges(mesh)) if d.on_edges else d.cells(mesh).any())]
+
+
+def _functions(
+    problem: Problem, mesh: Mesh
+) -> Iterator[tuple[str, Field, str | None, tuple[str, ...], bool]]:
+    """Yield the first five attributes of each `Datum`."""
+    for parameter in _IN_CELLS:
+        field = problem.field(parameter)
+        if parameter == "initial" and problem.steady:  # It is only a first guess.
+            continue
+        if field.function:
+            yield parameter, field, None, (), False
+        names = list(field.parts or ())
+        for number, (name, part) in enumerate((field.parts or {}).items(), 1):
+            is_obstacle = field.kind == "bound"  # Where obstacles overlap, all of them apply.
+            if part.function and name in mesh.regions:
+                yield parameter, part, name, () if is_obstacle else tuple(names[number:]), False
+            if part.function and is_obstacle and len(edges_of(mesh, name)):
+                yield parameter, part, name, (), True
+    conditions = problem.conditions()
+    for number, (where, fields) in enumerate(conditions.items(), 1):
+        later = tuple(name for name in list(conditions)[number:] if name is not None)
+        yield from ((key, field, where, later, True) for key, field in fields.items() if field.function)
+
+
+def _typical_sizes(
+    discretisation: Discretisation, grid: TimeGrid
+) -> tuple[float, dict[str, float]]:
+    """Return a value that u may take, and for each parameter a size that would change u as much."""
+    initial, t = discretisation.initial, grid.time(1)
+    known = np.append(initial, discretisation.boundary.dirichlet_values(grid.final_time))
+    lower, upper = discretisation.obstacles.at(t)
+    response = discretisation.response(t, initial, grid.final_time)
+    source = max_norm(discretisation.sources.values(t, initial))
+    size = max(max_norm(known), source * response if np.isfinite(response) else 0)
+    # Data such as u·f(x, y) would show no features at the initial values, which are often zero.
+    u = known.min() + GOLDEN_RATIO * (np.ptp(known) or finite_size(known) / 100 or 1)
+    sizes = dict.fromkeys(_AT_VERTICES, size) | {"source": size / response}
+    return float(np.clip(u, lower.min(), upper.max())), sizes
