@@ -14,7 +14,7 @@ YEAR = 365.25 * 86400
 
 pipe = shapely.Point(0, -2.8).buffer(0.3, quad_segs=16)
 soils = {"peat": shapely.box(-3, -1.2, 3, 0), "clay": shapely.box(-3, -5.6, 3, -1.2) - pipe}
-mesh = vemqp.meshes.voronoi(2500, domain=soils)
+mesh = vemqp.meshes.voronoi(2500, domain=soils).with_smooth_boundaries()
 problem = vemqp.Problem(
     diffusion={"peat": 0.5, "clay": 1.4},  # W/(m K), when thawed
     capacity=2.8e6,  # J/(m³ K)

@@ -21,7 +21,8 @@ def exact(x, y):
 problem = vemqp.Problem(
     source=4, constraints=lambda u: [cp.norm(u.gradient, 2, axis=1) <= 1], exact=exact
 )
-mesh = vemqp.meshes.voronoi(2000, domain=shapely.Point(0, 0).buffer(1, quad_segs=32))
+disc = shapely.Point(0, 0).buffer(1, quad_segs=32)
+mesh = vemqp.meshes.voronoi(2000, domain=disc).with_smooth_boundaries()
 
 
 def reference_values(solution):

@@ -23,7 +23,8 @@ problem = vemqp.Problem(
     final_time=1,
     exact=exact,
 )
-mesh = vemqp.meshes.voronoi(1500, domain=shapely.Point(0, 0).buffer(1, quad_segs=32))
+disc = shapely.Point(0, 0).buffer(1, quad_segs=32)
+mesh = vemqp.meshes.voronoi(1500, domain=disc).with_smooth_boundaries()
 steps = 10
 
 

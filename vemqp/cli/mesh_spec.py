@@ -29,6 +29,13 @@ _SIDE_NAMES = {"left", "right", "bottom", "top"}
 # The relative tolerance for recognising a rectangle. Mesh files often have rounded coordinates.
 _RECTANGLE_TOL = 1e-8
 
+smooth_option = click.option(
+    "--smooth",
+    is_flag=True,
+    help="Take the mesh's boundaries, curves and interfaces as samples of smooth curves, and keep "
+    "its vertices on those curves. Turns of over 30 degrees stay corners.",
+)
+
 
 def make_mesh(spec: str, box: Any, seams: Any, **settings: Any) -> "vemqp.Mesh":
     """Read or generate the mesh that `spec` names, and report any repairs on standard error.
@@ -53,8 +60,9 @@ def mesh_for_script(script: "Script", spec: str, box: Any, seams: str) -> "vemqp
     """Return the mesh that `spec` names, prepared to replace the script's own mesh.
 
     Unless `box` is given, a generated mesh fills the domain of the script's mesh, and has the same
-    regions, boundaries and curves. A rectangle from a file gets the names left, right, bottom and
-    top for its sides, if the problem uses such a name and the file has none of them.
+    regions, boundaries and curves, which are smooth where the script's are. A rectangle from a file
+    gets the names left, right, bottom and top for its sides, if the problem uses such a name and
+    the file has none of them.
     """
     from vemqp.meshes.box import with_sides_named
 

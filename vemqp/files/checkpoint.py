@@ -16,6 +16,8 @@ from vemqp.files import version_1
 from vemqp.files.archive import read_archive, reading, write_archive
 from vemqp.files.solution import solution_from_arrays, solution_to_arrays
 from vemqp.mesh import Mesh
+from vemqp.mesh.geometry import as_complex
+from vemqp.mesh.smooth.arcs import arcs_of
 from vemqp.solution import Solution
 from vemqp.solution.recording.recorder import Recorder
 from vemqp.stepping import Step
@@ -117,6 +119,7 @@ class Checkpoints:
             "mass matrix": earlier.mass == run.options.mass,
             **self._compare_fingerprints(arrays),
             "named parts of the mesh": _same_named_parts(earlier.mesh, run.mesh),
+            "smooth boundaries": _same_arcs(earlier.mesh, run.mesh),
             "scheme": earlier.scheme == run.options.scheme,
             "backend": saved_backend == recorder.requested_backend,
             "tol": earlier.tol == recorder.tol,
@@ -153,6 +156,17 @@ def _same_named_parts(a: Mesh, b: Mesh) -> bool:
         in_a.keys() == in_b.keys() and all(np.array_equal(in_a[name], in_b[name]) for name in in_a)
         for in_a, in_b in pairs
     )
+
+
+def _same_arcs(a: Mesh, b: Mesh) -> bool:
+    """Compare the curved edges, which decide what a refinement of the mesh converges to."""
+    in_a, in_b = (arcs.take(arcs.is_curved) for arcs in (arcs_of(a), arcs_of(b)))
+    rows = in_b.rows_of(in_a.edges)
+    if len(in_a.edges) != len(in_b.edges) or (rows < 0).any():
+        return False
+    midpoints = as_complex(a.vertices[in_a.edges].mean(axis=1))
+    difference = in_a.offsets(midpoints) - in_b.take(rows).offsets(midpoints)
+    return bool((np.abs(difference) <= _SAME_DATA_TOL * np.abs(a.vertices).max()).all())
 
 
 def _nearly_equal(a: np.ndarray, b: np.ndarray) -> bool:

@@ -16,7 +16,10 @@ from vemqp.errors import VemqpError
 from vemqp.files import version_1
 from vemqp.files.archive import read_archive, reading, write_archive
 from vemqp.mesh import Cells, Mesh
-from vemqp.mesh.mesh import with_repairs
+from vemqp.mesh.building import MeshBuilder
+from vemqp.mesh.mesh import mesh_from_builder, with_repairs
+from vemqp.mesh.smooth.arcs import Arcs, arcs_of, with_arcs
+from vemqp.mesh.topology import edge_positions, half_edges
 from vemqp.qp import ACTIVE_SET_FALLBACK_NOTE, used_active_set_fallback
 from vemqp.solution import Solution
 from vemqp.solution.error_norms import Errors
@@ -105,6 +108,8 @@ def solution_to_arrays(solution: Solution) -> dict[str, Any]:
     for group, members in groups.items():
         prefix = _GROUP_PREFIXES[group]
         arrays |= {f"{prefix}_{n}": array for n, array in enumerate(members.values())}
+    if len((arcs := arcs_of(mesh)).edges):
+        arrays |= {f"arc_{name}": column for name, column in arcs._asdict().items()}
     for name in FRAME_FIELDS:
         if (frames := getattr(solution, name)) is not None:
             # An array that is constant in time is one broadcast row, and only that row is stored.
@@ -206,8 +211,26 @@ class _SolutionArchive:
         return {key: self.array(f"{prefix}_{n}", shape) for n, key in enumerate(self.header[group])}
 
     def mesh(self) -> Mesh:
-        """Return the mesh, with its named parts and the list of its repairs."""
+        """Return the mesh, with its named parts, its arcs and the list of its repairs."""
         cells = Cells(self._arrays["cell_indices"], self._arrays["cell_sizes"])
-        mesh = Mesh(self._arrays["vertices"], cells, seams="keep")
+        is_smooth = "arc_edges" in self._arrays
+        # The two sides of a curved slit overlap slightly wherever their vertices differ.
+        builder = MeshBuilder(self._arrays["vertices"], cells, "keep", may_overlap=is_smooth)
+        mesh = mesh_from_builder(builder)
+        if is_smooth:
+            mesh = with_arcs(mesh, self._arcs(mesh))
         mesh = mesh.with_boundaries(self.group("boundaries")).with_curves(self.group("curves"))
         return with_repairs(mesh.with_regions(self.group("regions")), self.header["repairs"])
+
+    def _arcs(self, mesh: Mesh) -> Arcs:
+        count = len(self._arrays["arc_edges"])
+        arcs = Arcs(
+            edges=self.array("arc_edges", (count, 2)).astype(np.intp, casting="same_kind"),
+            chords=self.array("arc_chords", (count, 2, 2)),
+            angles=self.array("arc_angles", (count, 2)),
+            corner=self.array("arc_corner", (count,)),
+        )
+        are_edges = (edge_positions(arcs.edges, half_edges(mesh.cells)) >= 0).all()
+        if not (are_edges and all(np.isfinite(column).all() for column in arcs)):
+            raise ValueError("its arcs are not finite, or are not on edges of its mesh")
+        return arcs

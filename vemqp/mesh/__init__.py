@@ -1,7 +1,8 @@
 """Polygonal meshes: their storage, geometry, validation and refinement.
 
 `Mesh` is the class that users see, and `Cells` stores its connectivity. ``building`` checks and
-repairs the input, and ``refinement`` splits cells. The generators are in `vemqp.meshes`.
+repairs the input, ``refinement`` splits cells, and ``smooth`` follows curved boundaries. The
+generators are in `vemqp.meshes`.
 """
 
 from vemqp.mesh.cells import Cells

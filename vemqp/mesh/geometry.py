@@ -25,6 +25,11 @@ def as_complex(points: Floats) -> np.ndarray:
     return points[..., 0] + 1j * points[..., 1]
 
 
+def as_points(z: np.ndarray) -> Floats:
+    """Return complex numbers x + iy as points of shape (..., 2). This inverts `as_complex`."""
+    return np.stack([z.real, z.imag], axis=-1)
+
+
 def total_length(segments: Floats) -> float:
     """Return the total length of (m, 2, 2) segments."""
     return float(np.linalg.norm(np.diff(segments, axis=1), axis=2).sum())

@@ -19,6 +19,10 @@ from vemqp.mesh.topology import interior_edges
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from vemqp.mesh.smooth.arcs import Arcs
+
+DEFAULT_CORNER = 30  # in degrees: a regular polygon with 12 or more sides then has no corners
+
 
 class Mesh:
     """An immutable mesh of simple polygons in the plane.
@@ -76,6 +80,7 @@ class Mesh:
     _boundaries: dict[str, Indices]
     _curves: dict[str, Indices]
     _regions: dict[str, Indices]
+    _arcs: "Arcs | None"  # None unless some edges were declared smooth
 
     def __init__(self, vertices: ArrayLike, cells: Any, *, seams: SeamOption = "refuse") -> None:
         self._initialise(MeshBuilder(vertices, cells, seams))
@@ -93,11 +98,12 @@ class Mesh:
             _boundaries={},
             _curves={},
             _regions={},
+            _arcs=None,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickles written by early versions have no curves or regions.
-        state = {"_curves": {}, "_regions": {}} | state
+        # Pickles written by early versions have no curves, regions or arcs.
+        state = {"_curves": {}, "_regions": {}, "_arcs": None} | state
         # Unpickled arrays are writable, and must be made read-only again.
         named = (state[kind].values() for kind in ("_boundaries", "_curves", "_regions"))
         for value in chain(state.values(), *named):
@@ -229,6 +235,48 @@ class Mesh:
         }
         return self._replace(_regions=self._regions | named)
 
+    def with_smooth_boundaries(
+        self, names: str | Iterable[str] | None = None, corner: float = DEFAULT_CORNER
+    ) -> "Mesh":
+        """Return a copy of the mesh whose boundaries and curves are samples of smooth curves.
+
+        Vertices that lie on chords between the samples move onto the curve, and so do those that
+        `refine` adds. Refinement then converges to the curved domain, and not to the polygon.
+        Circles are recovered exactly, other curves to fourth order in the spacing of the samples,
+        and straight sides stay straight.
+
+        Parameters
+        ----------
+        names : str or iterable of str, optional
+            The `boundaries` and `curves` that are smooth. By default the whole boundary is, and
+            all curves, and the interfaces between `regions` unless they zigzag between cells.
+        corner : float, default 30
+            A turn of over this many degrees stays a corner.
+
+        Returns
+        -------
+        Mesh
+            A mesh with the same cells and names. Edges that were already curved keep their curves.
+
+        Raises
+        ------
+        MeshError
+            If a name is unknown, or if a cell is so thin that moving a vertex would invert it.
+
+        Examples
+        --------
+        >>> angles = np.radians(np.arange(0, 360, 20))
+        >>> polygon = Mesh(np.column_stack([np.cos(angles), np.sin(angles)]), [range(18)])
+        >>> disc = polygon.with_smooth_boundaries()
+        >>> for _ in range(6):
+        ...     polygon, disc = polygon.refine(), disc.refine()
+        >>> print(f"{polygon.areas.sum():.2f} {disc.areas.sum():.2f}")
+        3.08 3.14
+        """
+        from vemqp.mesh.smooth.smoothing import smoothed
+
+        return smoothed(self, names, corner)
+
     def refine(self, marked: Selector | None = None) -> "Mesh":
         """Return a finer mesh, in which each marked cell is split into cells about half its size.
 
@@ -245,12 +293,14 @@ class Mesh:
         -------
         Mesh
             A mesh of the same domain, with the same named boundaries, curves and regions. The
-            existing vertices keep their numbers.
+            existing vertices keep their numbers and positions. After `with_smooth_boundaries`, the
+            new vertices lie on the smooth curves.
 
         Raises
         ------
         MeshError
-            If a cell is too narrow to split, given the precision of its coordinates.
+            If a cell is too narrow to split, given the precision of its coordinates or the
+            curvature of a smooth boundary beside it.
 
         Examples
         --------

@@ -1,6 +1,7 @@
 """The topology of a mesh: which edges the cells share, and which vertices are connected."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from vemqp.arrays import Floats, Indices
 from vemqp.mesh.cells import CellError, Cells
 from vemqp.wording import coordinates
+
+if TYPE_CHECKING:
+    from vemqp.mesh.mesh import Mesh
 
 
 def half_edges(cells: Cells) -> Indices:
@@ -28,6 +32,15 @@ def edge_keys(edges: Indices, vertex_count: int) -> Indices:
 def matching_edges(edges: Indices, wanted: Indices, vertex_count: int) -> Indices:
     """Return the rows of the (m, 2) `edges` that also occur in `wanted`, in either direction."""
     return edges[np.isin(edge_keys(edges, vertex_count), edge_keys(wanted, vertex_count))]
+
+
+def edge_positions(edges: Indices, among: Indices) -> Indices:
+    """Return the row of `among` that has each of the (m, 2) `edges` in either direction, or −1."""
+    vertex_count = int(max(edges.max(initial=0), among.max(initial=0))) + 1
+    keys, known = edge_keys(edges, vertex_count), edge_keys(among, vertex_count)
+    order = np.argsort(known)
+    rows = np.append(order, -1)[np.searchsorted(known[order], keys)]
+    return np.where(np.append(known, -1)[rows] == keys, rows, -1)
 
 
 def interior_edges(cells: Cells, vertex_count: int) -> Indices:
@@ -52,6 +65,14 @@ def interfaces(cells: Cells, regions: Iterable[Indices], vertex_count: int) -> I
         return np.empty((0, 2), dtype=np.intp)
     interior = interior_edges(cells, vertex_count)
     return matching_edges(interior, np.concatenate(boundaries), vertex_count)
+
+
+def feature_edges(mesh: "Mesh") -> Indices:
+    """Return the (m, 2) edges on the boundary, a named curve or an interface, each once."""
+    count = len(mesh.vertices)
+    outlines = [region_boundary(mesh.cells, region) for region in mesh.regions.values()]
+    edges = np.concatenate([mesh.boundary_edges, *mesh.curves.values(), *outlines])
+    return np.column_stack(np.divmod(np.unique(edge_keys(edges, count)), count))
 
 
 def boundary_half_edges(vertices: Floats, cells: Cells) -> Indices:

@@ -7,9 +7,11 @@ from vemqp.arrays import Indices, Mask
 from vemqp.errors import MeshError
 from vemqp.mesh import Mesh
 from vemqp.mesh.geometry import as_shapely, total_length
-from vemqp.mesh.location import are_near_segments
+from vemqp.mesh.location import are_near_segments, nearest_segments
 from vemqp.mesh.named_parts import region_codes
-from vemqp.mesh.topology import interior_edges
+from vemqp.mesh.smooth.arcs import arcs_of
+from vemqp.mesh.smooth.moving import on_arcs
+from vemqp.mesh.topology import feature_edges, interior_edges
 from vemqp.meshes.voronoi_meshes import voronoi
 
 # Both are fractions of the smallest cell's diameter. Within the first, a new edge lies on an old
@@ -37,6 +39,8 @@ def voronoi_like(old: Mesh, cells: int) -> Mesh:
 def with_names_of(old: Mesh, new: Mesh) -> Mesh:
     """Give `new`, a mesh of the same domain, the named boundaries, curves and regions of `old`.
 
+    Where `old` is smooth, the vertices of `new` move onto the same arcs.
+
     Raises `MeshError` if the edges or cells of `new` cannot represent one of them. The message is
     a clause about `new`, for the caller to put into a sentence.
     """
@@ -59,7 +63,14 @@ def with_names_of(old: Mesh, new: Mesh) -> Mesh:
             if abs(new_length - total_length(old.vertices[edges])) > tolerance:
                 raise MeshError(f"its edges do not follow the curve {name!r}")
     regions = _matching_regions(old, new, tolerance) if old.regions else {}
-    return new.with_boundaries(boundaries).with_curves(curves).with_regions(regions)
+    new = new.with_boundaries(boundaries).with_curves(curves).with_regions(regions)
+
+    arcs = arcs_of(old)
+    if not len(arcs.edges):
+        return new
+    smooth = edges_along(arcs.edges, feature_edges(new))
+    rows = nearest_segments(new.vertices[smooth].mean(axis=1), old.vertices[arcs.edges]).segments
+    return on_arcs(new, arcs.take(rows)._replace(edges=smooth))
 
 
 def _matching_regions(old: Mesh, new: Mesh, tolerance: float) -> dict[str, Mask]:

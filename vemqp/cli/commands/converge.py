@@ -10,7 +10,13 @@ from vemqp.cli import options, output
 from vemqp.cli.backend_spec import find_backend
 from vemqp.cli.case import find_script
 from vemqp.cli.executors import open_executor
-from vemqp.cli.mesh_spec import is_rectangle, mesh_for_script, nominal_cell_count, refined_spec
+from vemqp.cli.mesh_spec import (
+    is_rectangle,
+    mesh_for_script,
+    nominal_cell_count,
+    refined_spec,
+    smooth_option,
+)
 from vemqp.tables import csv_table, json_text
 
 if TYPE_CHECKING:
@@ -58,6 +64,7 @@ _RESULT_FILES = ("convergence.png", "convergence.csv", "convergence.json", "quan
 @click.option("--mesh", metavar="KIND:N|FILE", help="The first level's mesh, as for `vemqp run`.")
 @options.box
 @options.seams
+@smooth_option
 @click.option("--steps", type=int, help="The first level's number of time steps.")
 @options.scheme
 @options.mass
@@ -75,6 +82,7 @@ def converge(
     mesh: str | None,
     box: Any,
     seams: str,
+    smooth: bool,
     steps: int | None,
     scheme: str | None,
     mass: str | None,
@@ -127,11 +135,12 @@ def converge(
     # In `convergence_study`, a single mesh or number of steps serves for every level.
     mesh_levels = range(1 if refine == "time" else levels)
     step_levels = range(1 if refine == "space" else levels)
-    meshes: vemqp.Mesh | list[vemqp.Mesh]
     if isinstance(first, str):
         meshes = [mesh_for_script(script, refined_spec(first, n), box, seams) for n in mesh_levels]
     else:
-        meshes = first
+        meshes = [first]
+    if smooth:
+        meshes = [each.with_smooth_boundaries() for each in meshes]
     step_counts = [plan.first_steps * plan.step_factor**n for n in step_levels]
 
     single_quantity = {"quantity": script.quantity} if script.quantity else None

@@ -7,7 +7,7 @@ import click
 
 import vemqp
 from vemqp.cli import options, output
-from vemqp.cli.mesh_spec import make_mesh, parse_generator
+from vemqp.cli.mesh_spec import make_mesh, parse_generator, smooth_option
 from vemqp.tables import json_text
 from vemqp.wording import counted
 
@@ -32,6 +32,7 @@ from vemqp.wording import counted
     help="The random seed. Another seed gives another Voronoi mesh of the same size.",
 )
 @options.seams
+@smooth_option
 @click.option("--out", type=options.FILE, help="Write the mesh to this .vtu, .off or .mat file.")
 @click.option("--plot", type=options.FILE, help="Draw the mesh in this .png, .svg or .pdf file.")
 @options.force
@@ -43,6 +44,7 @@ def mesh(
     regions: str | None,
     seed: int | None,
     seams: str,
+    smooth: bool,
     out: Path | None,
     plot: Path | None,
     force: bool,
@@ -71,6 +73,8 @@ def mesh(
     if settings and (Path(source).exists() or parse_generator(source)[0] != "voronoi"):
         raise click.UsageError("--domain and --seed apply to voronoi:CELLS only")
     result = make_mesh(source, box, seams, **settings)
+    if smooth:
+        result = result.with_smooth_boundaries()
 
     if out:
         vemqp.write_mesh(result, out)

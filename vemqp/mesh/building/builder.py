@@ -33,6 +33,7 @@ class MeshBuilder:
 
     Repairs can merge vertices, split edges and remove cells. A file reader uses the ``remaining_*``
     methods to carry the file's named edges, vertices and cells over to the repaired mesh.
+    With `may_overlap`, the search for cells that overlap without sharing an edge is left out.
 
     Attributes
     ----------
@@ -48,7 +49,9 @@ class MeshBuilder:
         One sentence for each kind of repair that was made. Callers may add their own.
     """
 
-    def __init__(self, vertices: ArrayLike, cells: Any, seams: SeamOption) -> None:
+    def __init__(
+        self, vertices: ArrayLike, cells: Any, seams: SeamOption, *, may_overlap: bool = False
+    ) -> None:
         check_seams_option(seams)
         self.vertices = checks.checked_vertices(vertices)
         self.cells = Cells.from_lists(cells)
@@ -69,7 +72,8 @@ class MeshBuilder:
             self._drop_repeated_vertices()
             boundary = self._repair_cells()
             boundary = self._handle_seams(boundary, seams)
-            checks.check_overlaps(boundary)
+            if not may_overlap:
+                checks.check_overlaps(boundary)
         except CellError as error:
             raise error.renumbered(self._given_cell) from None
         self.boundary_edges = np.column_stack([boundary.tails, boundary.heads])

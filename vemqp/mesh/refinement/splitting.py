@@ -15,55 +15,17 @@ from vemqp.mesh.cells import Cells
 from vemqp.mesh.geometry import triangulate_batch
 from vemqp.mesh.mesh import Mesh
 from vemqp.mesh.refinement.cell_shapes import CellShapes, cell_shapes, chains, side_midpoints
-from vemqp.mesh.topology import edge_keys, half_edges
-
-
-class BisectedEdges:
-    """The edges that get a new vertex at their midpoint.
-
-    `edges` lists each of them once, with shape (m, 2). The midpoint of ``edges[i]`` is the vertex
-    ``vertex_count + i``.
-    """
-
-    def __init__(self, edges: Indices, vertex_count: int) -> None:
-        keys = np.sort(edge_keys(edges, vertex_count))
-        self._keys, self._vertex_count = keys[np.diff(keys, prepend=-1) > 0], vertex_count
-        self.edges = np.column_stack(np.divmod(self._keys, vertex_count))
-
-    def midpoints(self, edges: Indices) -> Indices:
-        """Return the new vertex on each of the (m, 2) edges, or −1 for an edge that gets none."""
-        keys = edge_keys(edges, self._vertex_count)
-        found = np.searchsorted(self._keys, keys)
-        return np.where(np.append(self._keys, -1)[found] == keys, self._vertex_count + found, -1)
-
-    def split(self, edges: Indices) -> Indices:
-        """Return the (m, 2) edges with each bisected one replaced by its halves, in a new order.
-
-        The edges keep their direction.
-        """
-        midpoint = self.midpoints(edges)
-        cut = midpoint >= 0
-        halves = np.column_stack([edges[cut, 0], midpoint[cut], midpoint[cut], edges[cut, 1]])
-        return np.concatenate([edges[~cut], halves.reshape(-1, 2)])
-
-    def insert_midpoints(self, cells: Cells) -> tuple[Cells, Indices]:
-        """Return `cells` with the new vertices inserted, and each old half-edge's new position."""
-        midpoint = self.midpoints(half_edges(cells))
-        cut = midpoint >= 0
-        positions = np.arange(len(cut)) + np.cumsum(cut) - cut
-        indices = np.repeat(cells.indices, 1 + cut)
-        indices[positions[cut] + 1] = midpoint[cut]
-        sizes = np.diff(positions[cells.offsets[:-1]], append=len(indices))
-        return Cells(indices, sizes), positions
+from vemqp.mesh.refinement.dividing import DividedEdges
+from vemqp.mesh.topology import half_edges
 
 
 class SplitCells(NamedTuple):
-    """All the vertices and cells of a mesh after some of its cells were split."""
+    """The new vertices and all the cells of a mesh after some of its cells were split."""
 
-    vertices: Floats  # the old vertices, then the midpoints, then the centroids that were used
+    bisected: DividedEdges
+    centroids: Floats  # (k, 2) those that became vertices, which are numbered after the midpoints
     cells: Cells
     parents: Indices  # (n_cells,) the old cell that each one lies in, in increasing order
-    bisected: BisectedEdges
 
 
 def split_cells(mesh: Mesh, marked: Mask) -> SplitCells:
@@ -73,8 +35,8 @@ def split_cells(mesh: Mesh, marked: Mask) -> SplitCells:
 
     # Give each side a vertex at its midpoint, and mark the vertices at which cuts end.
     at_existing_vertex, to_bisect = side_midpoints(vertices, cells, shapes.is_corner)
-    bisected = BisectedEdges(half_edges(cells)[to_bisect], len(vertices))
-    cells, position = bisected.insert_midpoints(cells)
+    bisected = DividedEdges(mesh, half_edges(cells)[to_bisect], 0.5)
+    cells, position = bisected.insert(cells)
     is_cut = np.zeros(len(cells.indices), dtype=bool)
     is_cut[position[at_existing_vertex]] = True
     is_cut[position[to_bisect] + 1] = True
@@ -98,14 +60,12 @@ def split_cells(mesh: Mesh, marked: Mask) -> SplitCells:
 
     # The other cells gain the new vertices on their edges as hanging nodes.
     unmarked = np.flatnonzero(~marked)
-    unsplit, _ = bisected.insert_midpoints(mesh.cells.take(unmarked))
+    unsplit, _ = bisected.insert(mesh.cells.take(unmarked))
 
     parents = np.concatenate([parents[owner], parents[~uses_centroid], unmarked])
     order = np.argsort(parents, kind="stable")
     cells = Cells.joined([outer_children, central_triangles, unsplit]).take(order)
-    tails, heads = vertices[bisected.edges.T]
-    vertices = np.concatenate([vertices, (tails + heads) / 2, centroids[uses_centroid]])
-    return SplitCells(vertices, cells, parents[order], bisected)
+    return SplitCells(bisected, centroids[uses_centroid], cells, parents[order])
 
 
 def _star_shaped_pieces(mesh: Mesh, ids: Indices) -> tuple[Cells, Indices, Floats, CellShapes]:
