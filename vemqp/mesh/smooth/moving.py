@@ -7,6 +7,7 @@ from vemqp.arrays import Floats, Indices, Mask, frozen, group_min
 from vemqp.errors import MeshError
 from vemqp.mesh.cells import Cells
 from vemqp.mesh.geometry import are_simple, as_complex, as_points, cell_geometry
+from vemqp.mesh.location import nearest_segments
 from vemqp.mesh.mesh import Mesh
 from vemqp.mesh.smooth.arcs import Arcs, arcs_of, with_arcs
 from vemqp.mesh.topology import feature_edges
@@ -73,6 +74,22 @@ def with_moved_vertices(mesh: Mesh, targets: Floats, first_free: int = 0) -> Mes
     return mesh._replace(
         vertices=frozen(vertices), **{name: frozen(values) for name, values in geometry.items()}
     )
+
+
+def on_coarse_edges(coarse: Mesh, fine: Mesh) -> Floats:
+    """Return the vertices of a refinement, with those on arcs projected onto the coarse edges.
+
+    Data at the coarse vertices should be interpolated at these points. The values along a curved
+    boundary then come from that boundary alone, even where its arcs run through coarse cells.
+    """
+    coarse_edges, fine_edges = (arcs.edges[arcs.is_curved] for arcs in map(arcs_of, (coarse, fine)))
+    points, new = fine.vertices.copy(), np.unique(fine_edges[fine_edges >= len(coarse.vertices)])
+    if new.size:
+        segments = coarse.vertices[coarse_edges]
+        nearest, fractions, _ = nearest_segments(points[new], segments)
+        tails, heads = segments[nearest].transpose(1, 0, 2)
+        points[new] = tails + fractions[:, None] * (heads - tails)
+    return points
 
 
 def _positions_on_arcs(mesh: Mesh, curved: Arcs) -> Floats:
