@@ -11,6 +11,9 @@ The two parts are added point by point, with their signs, since they can cancel.
 are possible: the meshes are compared with longer steps where that is cheaper and safe, and the fine
 run is repeated with extra splits if it reveals a singularity.
 
+The finer runs must resolve the data, or they could share the error of the coarse one (see `data`).
+A search has fitted its own mesh and steps to the data. For a single estimate, the finer runs are.
+
 References
 ----------
 .. [1] L. F. Richardson, "The approximate arithmetical solution by finite differences of physical
@@ -19,35 +22,39 @@ References
 """
 
 import logging
-import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from vemqp.adaptivity.goal import Quantity, check_quantity, evaluate_quantity
+from vemqp.adaptivity.data import SurveyedData, Unresolved
+from vemqp.adaptivity.goal import Quantity, check_quantity
+from vemqp.adaptivity.runner import Runner, RunResult, relative_difference
 from vemqp.adaptivity.space_error import (
     RICHARDSON_FACTOR,
     ReferenceComparison,
     SingularVertices,
     SpaceError,
+    refine_for_reference,
 )
-from vemqp.adaptivity.time_steps import SCHEME_ORDERS, halve_steps
+from vemqp.adaptivity.time_steps import FittedSteps, halve_steps
 from vemqp.adaptivity.transfer import RefinedProblem
-from vemqp.arrays import Floats, frozen, max_norm
-from vemqp.errors import AccuracyWarning, ResolutionWarning, VemqpError
+from vemqp.arrays import Floats, Indices, frozen, max_norm
+from vemqp.errors import VemqpError
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
 from vemqp.solution import Solution
 from vemqp.solution.estimate import Estimate
-from vemqp.solution.recording.recorder import Recorder
 from vemqp.solution.recording.storage import Keep
-from vemqp.stepping import Options, Run, Step
+from vemqp.stepping import Options
+from vemqp.stepping.schemes import TimeGrid
 
 logger = logging.getLogger(__name__)
 
-StepObserver = Callable[[Step], None]
+# This fits a reference mesh to the data, as `SurveyedData.fit_mesh` does.
+MeshFitter = Callable[[RefinedProblem], tuple[RefinedProblem, Indices, Unresolved]]
 
 # This fraction of each cell's local error is added to its indicator, so that there are cells to
 # refine even if interpolation shows no error anywhere.
@@ -61,79 +68,22 @@ _MAX_TIME_ERROR = 3 * _HARMLESS_TIME_ERROR
 _MAX_STRIDE = 8
 _MIN_LONGER_STEPS = 16
 
-
-class RunResult(NamedTuple):
-    """The part of a run's result that is compared with other runs."""
-
-    values: Floats  # (n_vertices,): u at the final time
-    quantity: float  # the quantity of interest, or 0 if there is none
-
-
-@dataclass(frozen=True, eq=False)
-class Runner:
-    """Solves a problem with the user's arguments of `solve`, on other meshes and at other times.
-
-    In its methods, `times` has the start and the end of every step, or is None if steady.
-    `observer` is called with each step.
-    """
-
-    options: Options
-    keep: Keep
-    quantity: Quantity | None
-
-    @property
-    def order(self) -> int:
-        """The order of convergence of the time scheme."""
-        return SCHEME_ORDERS[self.options.scheme]
-
-    def solve(
-        self,
-        problem: Problem,
-        mesh: Mesh,
-        times: Floats | None,
-        observer: StepObserver | None = None,
-    ) -> Solution:
-        """Return a full solution, which can be handed to the user."""
-        run = Run(problem, mesh, replace(self.options, steps=None, times=times))
-        return Recorder(run, self.keep).collect(_observed(run.steps(), observer))
-
-    def solve_for_comparison(
-        self,
-        refined: RefinedProblem,
-        times: Floats | None,
-        observer: StepObserver | None = None,
-        guess: Floats | None = None,
-    ) -> RunResult:
-        """Return the result of a run that the user never sees, as cheaply as possible.
-
-        If the user named no backend, it uses "auto". A steady problem starts from the vertex values
-        `guess`, if they are given.
-        """
-        runner, problem = self, refined.problem
-        if problem.steady and guess is not None:
-            problem = replace(problem, initial=guess)
-        if self.quantity is None:  # A quantity might read any frame, or the exact solution.
-            runner, problem = replace(runner, keep="last"), replace(problem, exact=None)
-        if self.options.backend is None:
-            runner = replace(runner, options=replace(self.options, backend="auto"))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResolutionWarning)
-            warnings.simplefilter("ignore", AccuracyWarning)
-            return self.result_of(runner.solve(problem, refined.mesh, times, observer))
-
-    def result_of(self, solution: Solution) -> RunResult:
-        """Return the final values of `solution`, and its quantity of interest."""
-        quantity = 0.0 if self.quantity is None else evaluate_quantity(self.quantity, solution)
-        return RunResult(np.array(solution.values[-1]), quantity)
+# A single estimate has no accuracy to aim for, so its finer runs resolve the data to these fractions
+# in space and in time. The second is larger, since jumps in time are located exactly anyway.
+_SPACE_TOLERANCE, _TIME_TOLERANCE = 1e-4, 1e-3
+# For that they may have this many times the vertices or steps of the run, and this many more.
+_BUDGET_RATIO, _EXTRA_VERTICES, _EXTRA_STEPS = 8, 30_000, 3000
 
 
 class ErrorAnalysis(NamedTuple):
-    """An estimate, with the details that guide refinement. The arrays are relative to max|u|."""
+    """An estimate, with the details that guide refinement. The arrays are relative to `scale`."""
 
     estimate: Estimate
     local_errors: Floats  # (n_cells,): the largest space error in each cell
     indicators: Floats  # (n_cells,): the space error that arises in each cell
     singular_vertices: SingularVertices
+    size: float  # max|u| at the final time
+    scale: float  # what errors in u are divided by
 
 
 def with_estimate(
@@ -149,69 +99,105 @@ def with_estimate(
     fails, its error is raised with `solution` attached.
     """
     check_quantity(quantity)
-    runner = Runner(options, keep, quantity)
-    refined = RefinedProblem.unrefined(problem, solution.mesh)
     try:
-        return replace(solution, estimate=analyse_error(runner, refined, solution).estimate)
+        return _with_estimate(Runner(options, keep, quantity), problem, solution)
     except VemqpError as error:
         error.args = (f"the problem was solved, but its error could not be estimated: {error}",)
         error.solution = solution
         raise
 
 
+def _with_estimate(runner: Runner, problem: Problem, solution: Solution) -> Solution:
+    mesh, steps, unresolved = solution.mesh, None, Unresolved()
+    refined = RefinedProblem.unrefined(problem, mesh)
+    times = None if problem.steady else np.append(problem.start_time, solution.stats.times)
+    grid = TimeGrid(problem.final_time, None, times, problem.start_time)
+    data = SurveyedData(problem, mesh, grid)
+    if times is not None:
+        max_steps = _BUDGET_RATIO * grid.steps + _EXTRA_STEPS
+        steps, unresolved = data.fit_steps(times, grid.duration, _TIME_TOLERANCE, max_steps)
+    max_vertices = _BUDGET_RATIO * len(mesh.vertices) + _EXTRA_VERTICES
+    fit = partial(data.fit_mesh, tolerance=_SPACE_TOLERANCE, max_vertices=max_vertices)
+
+    every_frame, notes = solution, solution.notes
+    if runner.quantity is not None and len(solution.times) <= grid.steps and times is not None:
+        every_frame = runner.repeat(refined, times)
+    computed = runner.result_of(every_frame)
+    if every_frame is not solution:
+        notes += runner.notes_on_kept_frames(solution, computed.quantity)
+    analysis = analyse_error(runner, refined, every_frame, computed, steps, unresolved, fit=fit)
+    return replace(solution, estimate=analysis.estimate, notes=notes)
+
+
 def analyse_error(
     runner: Runner,
     refined: RefinedProblem,
     solution: Solution,
+    computed: RunResult,
+    steps: FittedSteps | None,
+    unresolved: Unresolved,
     singular_vertices: SingularVertices | None = None,
+    fit: MeshFitter | None = None,
 ) -> ErrorAnalysis:
-    """Estimate the error of `solution`, which is the run of `refined`.
+    """Estimate the error of `solution`, which is the run of `refined` with the result `computed`.
+
+    `steps` resolve the data in time, but for what is `unresolved`. They are the solution's own
+    steps, or a refinement of them. If the mesh may not resolve the data, `fit` must be given.
 
     `singular_vertices` are those that an earlier round found. If it is None, and the run on the
     reference mesh shows some, that run is repeated with extra splits at them.
     """
-    # The time error: solve again with every step halved.
-    computed = runner.result_of(solution)
-    times, halved = None, computed
-    if not refined.original_problem.steady:
-        times = np.append(refined.original_problem.start_time, solution.stats.times)
-        halved = runner.solve_for_comparison(refined, halve_steps(times))
+    # The time error: solve with steps that resolve the data, and again with every step halved.
+    times, resolved, halved = None, computed, computed
+    if steps is not None:
+        if not np.array_equal(steps.times[1:], solution.stats.times):
+            resolved = runner.solve_for_comparison(refined, steps.times)
+        halved = runner.solve_for_comparison(refined, halve_steps(steps.times))
     time_richardson_factor = 1 / (1 - 0.5**runner.order)
 
-    # The space error: solve again with every cell split, and with longer steps if that is safe.
-    coarse = computed
-    if times is not None:
-        times, coarse = _lengthen_steps(runner, refined, times, computed, halved)
-    space, fine = _compare_meshes(runner, refined, times, coarse, singular_vertices or {})
-    if singular_vertices is None and space.singular_vertices:
-        space, fine = _compare_meshes(runner, refined, times, coarse, space.singular_vertices)
+    def time_error(name: str) -> Floats:
+        u, u_resolved, u_halved = (getattr(run, name) for run in (computed, resolved, halved))
+        return np.atleast_1d(u_resolved - u + time_richardson_factor * (u_halved - u_resolved))
 
-    # The best available value of max|u|. A run with longer steps gives no good one.
-    size = max(space.reference_size if coarse is computed else 0, max_norm(halved.values)) or 1
+    # The space error: solve again with every cell split, and with longer steps if that is safe.
+    coarse = resolved
+    if steps is not None:
+        times, coarse = _lengthen_steps(runner, refined, steps, resolved, halved)
+    compare = partial(_compare_meshes, runner, refined, times, coarse, fit)
+    space, fine, in_reference = compare(singular_vertices or {})
+    if singular_vertices is None and space.singular_vertices:
+        space, fine, in_reference = compare(space.singular_vertices)
+
+    # The best available values of max|u| and the spread. A run with longer steps gives no good ones.
+    size = max(max_norm(fine.values) if coarse is resolved else 0, max_norm(halved.values))
+    divisor = scale = runner.scale(size, (fine if coarse is resolved else halved).spread)
     if runner.quantity is None:
-        in_space = space.at_samples
-        in_time = space.sample(time_richardson_factor * (halved.values - computed.values))
-        scale = size
+        in_space, in_time = space.at_samples, space.sample(time_error("values"))
     else:
         in_space = np.array([RICHARDSON_FACTOR * (fine.quantity - coarse.quantity)])
-        in_time = np.array([time_richardson_factor * (halved.quantity - computed.quantity)])
+        in_time = time_error("quantity")
         extrapolated = computed.quantity + (in_space + in_time)[0]
-        scale = abs(extrapolated) or abs(computed.quantity) or 1
+        divisor = abs(extrapolated) or abs(computed.quantity) or 1
+        divisor = min(divisor, runner.quantity_scale(solution, size, scale))
 
-    relative_space_error = max_norm(in_space) / scale
+    unresolved = unresolved.and_also(in_reference)
+    missed_in_time = unresolved.error if unresolved.resource == "steps" else 0
+    relative_space_error = max_norm(in_space) / divisor + unresolved.error - missed_in_time
     x, y = refined.mesh.centroids[space.indicators.argmax()].tolist()
     estimate = Estimate(
-        total=max_norm(in_space + in_time) / scale,
+        total=max_norm(in_space + in_time) / divisor + unresolved.error,
         space=relative_space_error,
-        time=max_norm(in_time) / scale,
+        time=max_norm(in_time) / divisor + missed_in_time,
         cells=frozen(space.indicators / (space.indicators.max() or 1) * relative_space_error),
         worst=(x, y),
         quantity=None if runner.quantity is None else computed.quantity,
+        scale=float(divisor),
+        of_spread=scale < size if runner.quantity is None else divisor < abs(extrapolated),
     )
     indicators = space.indicators + _LOCAL_ERROR_WEIGHT * space.local_errors
-    indicators = _raise_to_local_mean(refined.mesh, indicators)
+    indicators = _raise_to_local_mean(refined.mesh, indicators) / scale
     return ErrorAnalysis(
-        estimate, space.local_errors / size, indicators / size, space.singular_vertices
+        estimate, space.local_errors / scale, indicators, space.singular_vertices, size, scale
     )
 
 
@@ -220,49 +206,57 @@ def _compare_meshes(
     refined: RefinedProblem,
     times: Floats | None,
     coarse: RunResult,
+    fit: MeshFitter | None,
     singular_vertices: SingularVertices,
-) -> tuple[SpaceError, RunResult]:
-    """Solve on the reference mesh. Return the space error of `coarse`, and the reference result."""
-    comparison = ReferenceComparison(refined, times, singular_vertices)
+) -> tuple[SpaceError, RunResult, Unresolved]:
+    """Solve on the reference mesh.
+
+    Return the space error of `coarse`, the reference result, and what that leaves unresolved.
+    """
+    reference, parents = refine_for_reference(refined, singular_vertices)
+    unresolved = Unresolved()
+    if fit:
+        reference, latest_parents, unresolved = fit(reference)
+        parents = parents[latest_parents]
+    comparison = ReferenceComparison(
+        refined.mesh, coarse.values, reference.mesh, parents, times, singular_vertices
+    )
     guess = comparison.prolongation @ coarse.values
-    fine = runner.solve_for_comparison(comparison.reference, times, comparison.observe, guess)
-    return comparison.space_error(coarse.values, fine.values), fine
+    fine = runner.solve_for_comparison(reference, times, comparison.observe, guess)
+    return comparison.space_error(fine.values), fine, unresolved
 
 
 def _lengthen_steps(
-    runner: Runner, refined: RefinedProblem, times: Floats, computed: RunResult, halved: RunResult
+    runner: Runner,
+    refined: RefinedProblem,
+    steps: FittedSteps,
+    computed: RunResult,
+    halved: RunResult,
 ) -> tuple[Floats, RunResult]:
     """Return the times at which to compare the two meshes, and the coarse mesh's result at them.
 
     The run on the reference mesh is the costly one. If the time error is small, it can use every
-    k-th of `times`. Otherwise, return `times` and the `computed` result.
+    k-th of the times, and the jumps. Otherwise, return all the times and the `computed` result.
     """
     # Steps that are k times as long have kᵖ times the time error.
-    root = 1 / runner.order
-    time_error = _relative_difference(computed, halved)
+    root, times = 1 / runner.order, steps.times
+    time_error = relative_difference(runner, computed, halved)
     harmless_stride = _HARMLESS_TIME_ERROR**root / time_error**root if time_error else np.inf
     stride = int(min(_MAX_STRIDE, len(times) / _MIN_LONGER_STEPS, harmless_stride))
     if stride < 2:
         return times, computed
 
-    fewer_times = np.append(times[:-1:stride], times[-1])
+    fewer_times = np.union1d(np.append(times[:-1:stride], times[-1]), steps.jumps)
     try:
         result = runner.solve_for_comparison(refined, fewer_times)
     except VemqpError as error:
         cause = f"failed ({error})"
     else:
-        if _relative_difference(computed, result) < _MAX_TIME_ERROR:
+        if relative_difference(runner, computed, result) < _MAX_TIME_ERROR:
             return fewer_times, result
         cause = "changed the solution too much"
     logger.info("Longer steps %s, so the space error is estimated with the original steps.", cause)
     return times, computed
-
-
-def _relative_difference(a: RunResult, b: RunResult) -> float:
-    """Return the larger of the relative differences in the final values and in the quantity."""
-    values = max_norm(a.values - b.values) / (max(max_norm(a.values), max_norm(b.values)) or 1)
-    quantity = abs(a.quantity - b.quantity) / (max(abs(a.quantity), abs(b.quantity)) or 1)
-    return max(values, quantity)
 
 
 def _raise_to_local_mean(mesh: Mesh, indicators: Floats) -> Floats:
@@ -277,11 +271,3 @@ def _raise_to_local_mean(mesh: Mesh, indicators: Floats) -> Floats:
         return np.bincount(cells.owner, at_vertices[cells.indices])
 
     return np.maximum(indicators, mesh.areas * sum_around(indicators) / sum_around(mesh.areas))
-
-
-def _observed(steps: Iterator[Step], observer: StepObserver | None) -> Iterator[Step]:
-    """Yield `steps`, passing each to `observer` first."""
-    for step in steps:
-        if observer:
-            observer(step)
-        yield step

@@ -11,14 +11,16 @@ A *reduction* is the wanted ratio of a new error to the present one, so 1 means 
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vemqp.adaptivity.estimate import ErrorAnalysis, Runner, analyse_error
+from vemqp.adaptivity.data import Unresolved
+from vemqp.adaptivity.estimate import ErrorAnalysis, analyse_error
 from vemqp.adaptivity.goal import Goal, Resource
 from vemqp.adaptivity.marking import plan_mesh, vertices_needed
-from vemqp.adaptivity.time_steps import StepSizeMonitor, plan_times
+from vemqp.adaptivity.runner import SOLVER_ERROR_OVER_TOL, Runner
+from vemqp.adaptivity.time_steps import FittedSteps, StepSizeMonitor, plan_times
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arrays import Floats
 from vemqp.errors import ResolutionWarning, VemqpError
@@ -26,6 +28,7 @@ from vemqp.mesh import Mesh
 from vemqp.mesh.refinement import refinable
 from vemqp.solution import Solution
 from vemqp.solution.estimate import Round
+from vemqp.solution.recording.thinning import with_kept_frames
 
 # Judging a round
 # An estimate can be too small, so it is multiplied by a safety factor. A quantity's estimate is
@@ -35,8 +38,6 @@ _QUANTITY_SAFETY = 2.0
 _BDF2_SAFETY = 1.15
 # A quantity's space error is taken to be at least this fraction of what the round before predicts.
 _PREDICTION_WEIGHT = 0.7
-# Local errors below this many times tol may come from the QP solver and not from the mesh.
-_SOLVER_ERROR_OVER_TOL = 100
 
 # Planning the next round
 _TARGET_FRACTION = 0.8  # The plan aims below the accuracy, since a near miss costs a whole round.
@@ -54,6 +55,7 @@ _SINGULAR_GROWTH_EXPONENT = 0.4
 _WORTHWHILE_GROWTH = 1.1  # A refinement that the budget limits to less than this is not made.
 
 # Giving up
+_MAX_UNRESOLVED = 0.3  # The data that are missed may take up this fraction of the accuracy.
 _MAX_ROUNDS = 30  # The work grows geometrically, so a search that converges needs far fewer.
 # The search stops early if it predicts a need of this many times the budget, but not while a round
 # is cheap. The cost is vertices × steps, with a minimum of steps that stands for the set-up.
@@ -112,16 +114,25 @@ class SolvedRound:
 
 
 def solve_round(
-    runner: Runner, refined: RefinedProblem, times: Floats | None, previous: SolvedRound | None
+    runner: Runner,
+    refined: RefinedProblem,
+    steps: FittedSteps | None,
+    unresolved: Unresolved,
+    previous: SolvedRound | None,
 ) -> SolvedRound:
-    """Solve `refined` at `times` (None if steady), and estimate the error of that solution."""
-    monitor = None if times is None else StepSizeMonitor(refined.mesh, times, runner.order)
+    """Solve `refined` in `steps` (None if steady), and estimate the error of that solution."""
+    monitor = None if steps is None else StepSizeMonitor(refined.mesh, steps, runner.order)
     with warnings.catch_warnings(record=True) as deferred_warnings:
         warnings.simplefilter("always", ResolutionWarning)
-        observer = None if monitor is None else monitor.observe
-        solution = runner.solve(refined.problem, refined.mesh, times, observer)
+        times, observer = (None, None) if monitor is None else (monitor.times, monitor.observe)
+        solution, result = runner.solve(refined, times, observer)
     singular_vertices = None if previous is None else previous.analysis.singular_vertices
-    analysis = analyse_error(runner, refined, solution, singular_vertices)
+    analysis = analyse_error(
+        runner, refined, solution, result, steps, unresolved, singular_vertices
+    )
+    if (kept := with_kept_frames(solution, runner.keep)) is not solution:
+        notes = runner.notes_on_kept_frames(kept, result.quantity)
+        solution = replace(kept, notes=kept.notes + notes)
 
     estimate = analysis.estimate
     space_error = estimate.space
@@ -138,7 +149,8 @@ def solve_round(
         error = space_error + time_error
 
     # A first round has no earlier one to confirm that its runs do not just agree by chance.
-    has_mesh_error = analysis.local_errors.max() >= _SOLVER_ERROR_OVER_TOL * runner.options.tol
+    solver_error = SOLVER_ERROR_OVER_TOL * runner.options.tol * (analysis.size or 1)
+    has_mesh_error = analysis.local_errors.max() * analysis.scale >= solver_error
     doubtful_quantity = runner.quantity is not None and has_mesh_error
     doubtful_steps = monitor is not None and monitor.is_under_resolved
     return SolvedRound(
@@ -162,11 +174,12 @@ def _predicted_space_error(previous: SolvedRound, mesh: Mesh, analysis: ErrorAna
 
 
 def plan_next_round(
-    latest: SolvedRound, space_errors: list[float], required_times: Floats, goal: Goal
+    latest: SolvedRound, space_errors: list[float], fitted: FittedSteps | None, goal: Goal
 ) -> tuple[RefinedProblem, Floats | None]:
     """Return the mesh and the times of the next round, or raise `AccuracyNotReachable`.
 
     `space_errors` has the space error of every round so far, and ends with that of `latest`.
+    `fitted` has the steps of the first round, which resolve the data.
     """
     space_reduction, time_reduction = _reductions_needed(latest, goal)
     _check_progress(latest, space_errors, space_reduction)
@@ -186,9 +199,9 @@ def plan_next_round(
     if space_reduction < 1:
         refined = _next_mesh(latest, space_reduction ** (1 / rounds_left), min_growth, goal)
     times = None if latest.monitor is None else latest.monitor.times
-    if latest.monitor is not None and time_reduction < 1:
+    if latest.monitor is not None and fitted is not None and time_reduction < 1:
         reduction = time_reduction ** (1 / rounds_left)
-        times = _next_times(latest.monitor, required_times, reduction, min_growth, goal)
+        times = _next_times(latest.monitor, fitted, reduction, min_growth, goal)
 
     # If the budget blocks one part, refining the other helps only until it is half as large.
     finer_mesh = refined is not latest.refined
@@ -242,14 +255,14 @@ def _next_mesh(
 
 def _next_times(
     monitor: StepSizeMonitor,
-    required_times: Floats,
+    fitted: FittedSteps,
     reduction: float,
     min_growth: float,
     goal: Goal,
 ) -> Floats:
     """Return times with more steps, or the same ones if the budget leaves no room."""
     reduction = min(reduction, min_growth**-monitor.order)
-    times, limited = plan_times(monitor, required_times, reduction, goal.budget("steps"))
+    times, limited = plan_times(monitor, fitted, reduction, goal.budget("steps"))
     if limited and len(times) < _WORTHWHILE_GROWTH * len(monitor.times):
         return monitor.times
     return times
@@ -278,6 +291,21 @@ def _over_budget(
     return AccuracyNotReachable(
         f"it would take about {advised:,.0f} {resource}, and max_{resource} is {budget:,}. "
         f"Raise max_{resource} (--max-{resource}){alternative}"
+    )
+
+
+def check_data_resolved(unresolved: Unresolved, goal: Goal) -> None:
+    """Raise `AccuracyNotReachable` if the data that are `unresolved` leave no room for the goal."""
+    if unresolved.error <= _MAX_UNRESOLVED * goal.accuracy:
+        return
+    if (resource := unresolved.resource) is None:
+        raise AccuracyNotReachable(
+            f"{unresolved.name} is not resolved, though the cells are as small as rounding allows. "
+            "It may be unbounded: if so, limit it"
+        )
+    raise AccuracyNotReachable(
+        f"resolving {unresolved.name} would take more than max_{resource}, which is "
+        f"{goal.budget(resource):,}. Raise max_{resource} (--max-{resource})"
     )
 
 

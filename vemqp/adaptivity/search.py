@@ -1,21 +1,32 @@
 """The adaptive search for an accuracy: solve, estimate, mark and refine, until the error is small.
 
+Before the first round, the mesh and the steps are fitted to the data (see `data`).
 Each round solves the whole problem, from its start time, on one mesh. Cells are split and never
 merged. The first round whose estimate, times a safety factor, is within the accuracy is returned.
 If the search has to stop before that, the best round is returned, and its estimate says why.
 """
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from vemqp.adaptivity.estimate import Runner
+from vemqp.adaptivity.data import SurveyedData, Unresolved
 from vemqp.adaptivity.goal import Goal
-from vemqp.adaptivity.rounds import AccuracyNotReachable, SolvedRound, plan_next_round, solve_round
-from vemqp.adaptivity.time_steps import halve_steps, uniform_steps
-from vemqp.adaptivity.transfer import RefinedProblem, max_around_cells
+from vemqp.adaptivity.rounds import (
+    AccuracyNotReachable,
+    SolvedRound,
+    check_data_resolved,
+    plan_next_round,
+    solve_round,
+)
+from vemqp.adaptivity.runner import Runner
+from vemqp.adaptivity.time_steps import FittedSteps, halve_steps, uniform_steps
+from vemqp.adaptivity.transfer import RefinedProblem
+from vemqp.arguments import UnnamedScheme
 from vemqp.arrays import Floats
 from vemqp.errors import ProblemError, SolverError, VemqpError, warn
 from vemqp.mesh import Mesh
@@ -25,18 +36,16 @@ from vemqp.solution.estimate import INTERRUPTED
 from vemqp.solution.interpolation import TIME_TOLERANCE
 from vemqp.solution.recording.storage import Keep, kept_steps
 from vemqp.stepping import Options
-from vemqp.stepping.data import Discretisation
-from vemqp.stepping.diagnostics.unresolved_source import find_unresolved_source
 from vemqp.stepping.schemes import TimeGrid
-from vemqp.vem import Space
 from vemqp.wording import counted
 
 logger = logging.getLogger(__name__)
 
 _FIRST_STEPS = 23  # It is a prime, so that periodic data are unlikely to be sampled in one phase.
-# Before the first round, the mesh is refined at narrow sources at most this many times. Each time
-# halves the cells at one source, and there may be several.
-_MAX_SOURCE_REFINEMENTS = 40
+_DATA_FRACTION = 0.2  # The mesh and the steps resolve the data to this fraction of the accuracy.
+# If max|u| is over this many times the scale of the errors, tol is divided by that ratio, but not
+# to below what rounding allows.
+_LARGE_OFFSET, _MIN_TOL = 10, 1e-12
 # A search retries at most this many failed rounds, since a failure may have another cause than
 # coarseness, and each retry costs more.
 _MAX_RETRIES = 2
@@ -76,8 +85,12 @@ def solve_to_accuracy(
         The first solution that meets the goal. If the budget, a failure or Ctrl-C ends the search
         after its first round, the best solution so far, with ``estimate.reached`` False.
     """
-    # A steady run has one step, so it needs no progress bar. `problem` is not yet checked here.
-    options = replace(options, progress=options.progress and not getattr(problem, "steady", True))
+    RefinedProblem.unrefined(problem, mesh)  # This checks their types.
+    if problem.steady:  # Its one step needs no progress bar.
+        options = replace(options, progress=False)
+    elif isinstance(options.scheme, UnnamedScheme) and not problem.has_terms:
+        # A term in `u.previous` may be meant for backward Euler, so cvxpy terms keep that.
+        options = replace(options, scheme="bdf2")
     best: SolvedRound | None = None
     summaries, stop_reason = [], None
     try:
@@ -108,16 +121,16 @@ def solve_to_accuracy(
 
 def _rounds(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Iterator[SolvedRound]:
     """Yield the rounds of the search, up to the first that meets the goal."""
-    refined = RefinedProblem.unrefined(problem, mesh)
-    goal.check_tol(runner.options.tol)
-    goal.check_start("vertices", len(mesh.vertices))
-    required_times, times = _first_times(problem, runner, goal)
-    refined = _resolve_narrow_sources(refined, times, goal)
+    tol = runner.options.tol
+    goal.check_tol(tol)
+    refined, fitted, unresolved = _first_round(problem, mesh, runner, goal)
+    times = None if fitted is None else fitted.times
 
     latest, space_errors, failures = None, [], 0
     while True:
+        steps = None if fitted is None or times is None else fitted._replace(times=times)
         try:
-            latest = solve_round(runner, refined, times, latest)
+            latest = solve_round(runner, refined, steps, unresolved, latest)
         except (ProblemError, SolverError) as error:
             failures += 1
             # If a coarser round was solved, coarseness is not why the solver failed in this one.
@@ -126,64 +139,56 @@ def _rounds(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Iterato
             refined, times = _refine_after_failure(error, refined, times, goal)
             continue
         yield latest
+        check_data_resolved(unresolved, goal)
         if latest.reliable and latest.error <= goal.accuracy:
             return
         space_errors.append(latest.space_error)
-        refined, times = plan_next_round(latest, space_errors, required_times, goal)
+        refined, times = plan_next_round(latest, space_errors, fitted, goal)
+        # The solver's error is relative to max|u|, which an offset makes larger than the scale.
+        offset_ratio = latest.analysis.size / latest.analysis.scale
+        if offset_ratio > _LARGE_OFFSET and not problem.has_terms:
+            tighter = max(tol / 10 ** math.ceil(math.log10(offset_ratio)), min(tol, _MIN_TOL))
+            runner.options = replace(runner.options, tol=tighter)
 
 
-def _first_times(problem: Problem, runner: Runner, goal: Goal) -> tuple[Floats, Floats | None]:
-    """Return the times that every round must include, and the first round's (None if steady).
-
-    The required times are the start, the end, and those that the user lists in `times` or `keep`.
-    """
+def _first_round(
+    problem: Problem, mesh: Mesh, runner: Runner, goal: Goal
+) -> tuple[RefinedProblem, FittedSteps | None, Unresolved]:
+    """Return the mesh and the steps (None if steady), fitted to the data, and what they miss."""
+    refined = RefinedProblem.unrefined(problem, mesh)
+    goal.check_start("vertices", len(mesh.vertices))
     steps, times = runner.options.steps, runner.options.times
     if steps is None and times is None and not problem.steady:
         steps = min(_FIRST_STEPS, goal.budget("steps"))
     grid = TimeGrid(problem.final_time, steps, times, problem.start_time)
     goal.check_start("steps", grid.steps)
     kept_steps(runner.keep, grid)  # This raises an error if `keep` is invalid.
-    if problem.steady:
-        return np.zeros(1), None
+    if not problem.steady:
+        required = _required_times(grid, times, runner.keep)
+        longest = grid.duration / (grid.steps if times is None else 1)
+        grid = TimeGrid(grid.final_time, None, uniform_steps(required, longest), grid.start_time)
+        goal.check_start("steps", grid.steps)
 
+    data, tolerance = SurveyedData(problem, mesh, grid), _DATA_FRACTION * goal.accuracy
+    refined, _, in_space = data.fit_mesh(refined, tolerance, goal.budget("vertices"))
+    if problem.steady:
+        return refined, None, in_space
+    fitted, in_time = data.fit_steps(required, longest, tolerance, goal.budget("steps"))
+    return refined, fitted, in_space.and_also(in_time)
+
+
+def _required_times(grid: TimeGrid, times: ArrayLike | None, keep: Keep) -> Floats:
+    """Return the start, the end, and the times that the user lists in `times` or `keep`."""
     start, end, slack = grid.start_time, grid.final_time, TIME_TOLERANCE * grid.duration
     lists = [
         np.asarray(given, dtype=float)
-        for given in (times, runner.keep)
+        for given in (times, keep)
         if np.iterable(given) and not isinstance(given, str)
     ]
     listed = np.sort(np.concatenate([[start], *lists]))
     distinct = np.diff(listed, prepend=-np.inf) > slack
     interior = (listed > start + slack) & (listed < end - slack)
-    required = np.concatenate([[start], listed[distinct & interior], [end]])
-
-    first = required if times is not None else uniform_steps(required, grid.duration / grid.steps)
-    goal.check_start("steps", len(first) - 1)
-    return required, first
-
-
-def _resolve_narrow_sources(
-    refined: RefinedProblem, times: Floats | None, goal: Goal
-) -> RefinedProblem:
-    """Refine around any source that is so narrow that the mesh and its reference would miss it.
-
-    The two solutions would then agree, and the estimate would show no error.
-    """
-    sample_times = [0.0] if times is None else times[[1, len(times) // 2, -1]].tolist()
-    for _ in range(_MAX_SOURCE_REFINEMENTS):
-        mesh = refined.mesh
-        discretisation = Discretisation(refined.problem, Space(mesh))
-        source = find_unresolved_source(discretisation, sample_times, discretisation.initial)
-        if source is None:
-            return refined
-        has_source = np.zeros(len(mesh.cells))
-        has_source[source.cell] = 1
-        finer, _ = refined.refined(max_around_cells(mesh, has_source) > 0)
-        if len(finer.mesh.vertices) > goal.budget("vertices"):
-            break
-        refined = finer
-    logger.info("The search starts although a narrow source may still be unresolved.")
-    return refined
+    return np.concatenate([[start], listed[distinct & interior], [end]])
 
 
 def _refine_after_failure(

@@ -67,7 +67,6 @@ class SpaceError(NamedTuple):
     at_samples: Floats  # (n_samples,): the signed error
     local_errors: Floats  # (n_cells,): the largest absolute error in each coarse cell
     indicators: Floats  # (n_cells,): the error that arises in each coarse cell
-    reference_size: float  # max|u| of the reference solution
     singular_vertices: SingularVertices
     to_samples: tuple[sparse.csr_array, ...]  # these interpolate to the vertices and the centres
 
@@ -77,26 +76,30 @@ class SpaceError(NamedTuple):
 
 
 class ReferenceComparison:
-    """Builds the reference mesh for a coarse one, and compares the solutions on the two.
+    """Compares the final values `u_coarse` on the `coarse` mesh with a run on the `fine` one.
 
-    Solve `reference` at `times` (None if steady), pass each of its steps to `observe`, and then
-    call `space_error`.
+    `parents` has the coarse cell of each fine one. Solve on the fine mesh at `times` (None if
+    steady), pass each step to `observe`, and then call `space_error`.
 
     Attributes
     ----------
-    reference : RefinedProblem
-        The problem on the reference mesh.
     prolongation : sparse array of shape (n_reference_vertices, n_coarse_vertices)
         The interpolation from the coarse mesh to the reference mesh.
     """
 
     def __init__(
-        self, coarse: RefinedProblem, times: Floats | None, singular_vertices: SingularVertices
+        self,
+        coarse: Mesh,
+        u_coarse: Floats,
+        fine: Mesh,
+        parents: Indices,
+        times: Floats | None,
+        singular_vertices: SingularVertices,
     ) -> None:
-        self._coarse_mesh = coarse.mesh
+        self._coarse_mesh, self._fine_mesh, self._parents = coarse, fine, parents
+        self._u_coarse, self._final_size = u_coarse, max_norm(u_coarse)
         self._singular_vertices = singular_vertices
-        self.reference, self._parents = _refine_for_reference(coarse, singular_vertices)
-        interpolant, fine = Interpolant(coarse.mesh), self.reference.mesh
+        interpolant = Interpolant(coarse)
         self.prolongation = prolongation(interpolant, fine, self._parents)
         self._fine_to_centres = _cell_mean_matrix(fine)
         centres = self._fine_to_centres @ fine.vertices
@@ -108,13 +111,16 @@ class ReferenceComparison:
     def observe(self, step: Step) -> None:
         """Add a step of the reference run to the time average of the interpolation error."""
         error = np.abs(self._interpolation_error(step.values))
-        self._mean_interpolation_error += self._step_weights[step.index - 1] * error
+        # If the solution is going to decay, this step's error will decay with it.
+        size = max_norm(step.values)
+        remaining = self._final_size / size if size > self._final_size > 0 else 1
+        self._mean_interpolation_error += self._step_weights[step.index - 1] * remaining * error
 
-    def space_error(self, u_coarse: Floats, u_fine: Floats) -> SpaceError:
-        """Estimate the error of `u_coarse`, given the final values on both meshes."""
-        mesh, fine = self._coarse_mesh, self.reference.mesh
+    def space_error(self, u_fine: Floats) -> SpaceError:
+        """Estimate the error of `u_coarse`, given the final values on the fine mesh."""
+        mesh, fine = self._coarse_mesh, self._fine_mesh
         restricted = u_fine[: len(mesh.vertices)]
-        nodal = _extrapolate_nodal_error(mesh, restricted - u_coarse)
+        nodal = _extrapolate_nodal_error(mesh, restricted - self._u_coarse)
 
         interpolation_at_vertices = self._interpolation_error(u_fine)
         interpolation_at_centres = (
@@ -150,7 +156,6 @@ class ReferenceComparison:
             at_samples=np.append(at_vertices, at_centres),
             local_errors=np.max(local_errors, axis=0),
             indicators=np.max(indicators, axis=0),
-            reference_size=max_norm(u_fine),
             singular_vertices=singular_vertices,
             to_samples=(self.prolongation, self._coarse_to_centres),
         )
@@ -165,10 +170,10 @@ class ReferenceComparison:
 
     def _max_over_vertices(self, at_fine_vertices: Floats) -> Floats:
         """Return for each coarse cell the largest absolute value at its reference vertices."""
-        return self._max_over_children(max_in_cells(self.reference.mesh, np.abs(at_fine_vertices)))
+        return self._max_over_children(max_in_cells(self._fine_mesh, np.abs(at_fine_vertices)))
 
 
-def _refine_for_reference(
+def refine_for_reference(
     coarse: RefinedProblem, singular_vertices: SingularVertices
 ) -> tuple[RefinedProblem, Indices]:
     """Split every cell, and those at singular vertices further. Also return the coarse parents."""

@@ -28,6 +28,7 @@ SCHEME_ORDERS = {"euler": 1, "bdf2": 2}
 # If a predictor–corrector difference is above this fraction of the solution, the step is too long
 # for its error to follow the scheme's order.
 _UNDER_RESOLVED_FRACTION = 0.05
+_MIN_SPREAD = 1e-5  # A range below this fraction of the solution may be the solver's error.
 # To remove noise, the monitor function is averaged over (steps // this) neighbours on each side.
 _SMOOTHING_DIVISOR = 32
 # This fraction of the steps is spread evenly, so that no part of the run gets very long ones.
@@ -41,45 +42,70 @@ _MAX_HALVINGS = 8  # This limits the number of different lengths.
 _MAX_STEP_RATIO = 2.2
 
 
+class FittedSteps(NamedTuple):
+    """Time steps that resolve the data."""
+
+    times: Floats  # the start, and the end of each step
+    required: Floats  # those of the times that any later steps must have too
+    jumps: Floats  # those of the required times at which the data jump
+    follow_data: bool = False  # whether the data needed any of the steps to be this short
+
+
 class StepSizeMonitor:
-    """Measures the predictor–corrector difference of each step of a run at `times`.
+    """Measures the predictor–corrector difference of each of the `steps` of a run.
 
     The norm is an L² norm in space, with the area of the largest cell at a vertex as its weight.
+    The predictor starts afresh after each jump in the data.
     """
 
-    def __init__(self, mesh: Mesh, times: Floats, order: int) -> None:
-        self.times = times
+    def __init__(self, mesh: Mesh, steps: FittedSteps, order: int) -> None:
+        self.times = times = steps.times
         self.order = order
         self._grid = TimeGrid(times[-1], None, times, times[0])
+        self._pieces = np.searchsorted(steps.jumps, times[1:])  # the jumps before each step
         self._weights = max_at_vertices(mesh, mesh.areas)
         self._previous_values: deque[Floats] = deque(maxlen=order + 1)
-        self._differences: list[float] = []
-        self._largest_norm = 0.0
+        self._differences = np.full(len(times) - 1, np.nan)
+        self._norms = np.zeros(len(times) - 1)
+        self._least, self._greatest = np.inf, -np.inf
 
     def observe(self, step: Step) -> None:
         """Record the next step of the run."""
+        row = step.index - 1
+        if self._pieces[row] > self._pieces[max(row - 1, 0)]:
+            self._previous_values.clear()
         if len(self._previous_values) > self.order:
             predictor = extrapolate(self._grid, step.index, list(self._previous_values))
-            self._differences.append(self._norm(step.values - predictor))
+            self._differences[row] = self._norm(step.values - predictor)
         self._previous_values.append(step.values)
-        self._largest_norm = max(self._largest_norm, self._norm(step.values))
+        self._norms[row] = self._norm(step.values)
+        self._least = min(self._least, step.values.min())
+        self._greatest = max(self._greatest, step.values.max())
 
     @property
     def is_under_resolved(self) -> bool:
         """Whether some step is too long for its error to follow the scheme's order."""
-        return max(self._differences, default=0) > _UNDER_RESOLVED_FRACTION * self._largest_norm
+        spread = (self._greatest - self._least) * np.sqrt(self._weights.sum())
+        size = np.clip(spread, _MIN_SPREAD * self._norms.max(), self._norms.max())
+        return bool((self._differences > _UNDER_RESOLVED_FRACTION * size).any())
 
     def monitor_function(self) -> Floats:
         """Return m (n_steps,), such that a step's local error is proportional to (m τ)^(p + 1).
 
         Its mean over time is 1. Steps with lengths τ proportional to 1/m have equal local errors.
         """
-        lengths = np.diff(self.times)
-        if not any(self._differences):
+        lengths, pieces, final = np.diff(self.times), self._pieces, self._norms[-1]
+        # If the solution is going to decay, a step's error will decay with it.
+        differences = self._differences / (np.maximum(self._norms, final) if final else 1)
+        known = np.flatnonzero(~np.isnan(differences))
+        if not differences[known].any():
             return np.ones(len(lengths))
-        # Centre each predictor–corrector difference on its stencil.
-        differences = np.pad(self._differences, (self.order, 1), mode="edge")
-        m = differences ** (1 / (self.order + 1)) / lengths
+        # Centre each difference on its stencil. A step without one takes the nearest in its piece.
+        steps = np.arange(len(lengths))
+        after = known[np.minimum(np.searchsorted(known, steps + 1), len(known) - 1)]
+        nearest = np.where(pieces[after] == pieces, after, steps)
+        m = differences[nearest] ** (1 / (self.order + 1)) / lengths
+        m[np.isnan(m)] = np.nanmean(m)
         m = uniform_filter1d(m, 1 + 2 * (len(lengths) // _SMOOTHING_DIVISOR), mode="nearest")
         return np.maximum(m, 0) / np.average(m, weights=lengths)
 
@@ -95,11 +121,11 @@ class TimePlan(NamedTuple):
 
 
 def plan_times(
-    monitor: StepSizeMonitor, required_times: Floats, reduction: float, max_steps: int
+    monitor: StepSizeMonitor, fitted: FittedSteps, reduction: float, max_steps: int
 ) -> TimePlan:
     """Choose at most `max_steps` steps that should multiply the time error by `reduction`.
 
-    The new times include all of `required_times`.
+    They have the required times of `fitted`, and are nowhere much longer than its steps.
     """
     old_times, p, m = monitor.times, monitor.order, monitor.monitor_function()
     old_lengths, duration = np.diff(old_times), np.ptp(old_times)
@@ -120,9 +146,12 @@ def plan_times(
     chosen, count = old_times, len(old_times) / 2
     while (predicted_errors(chosen) > targets).any():
         longest = min(duration / (count * density.min()), old_lengths.max())
-        times = _grade(
-            uniform_steps(required_times, longest), old_times, count * cumulative_density
+        times = _halve_until(
+            uniform_steps(fitted.required, longest), old_times, count * cumulative_density
         )
+        if fitted.follow_data:
+            times = _halve_until(times, fitted.times, np.arange(len(fitted.times), dtype=float))
+        times = _limit_growth(times, fitted.jumps)
         if len(times) > max_steps + 1:
             return TimePlan(chosen, limited=True)
         chosen = times if len(times) > len(old_times) else old_times
@@ -145,17 +174,20 @@ def halve_steps(times: Floats, marked: Mask | None = None) -> Floats:
     return np.insert(times, steps + 1, (times[steps] + times[steps + 1]) / 2)
 
 
-def _grade(times: Floats, knots: Floats, steps_wanted: Floats) -> Floats:
-    """Halve steps until about ``steps_wanted[i]`` of them end by the time ``knots[i]``.
-
-    Then halve any step that is too much longer than the one before it.
-    """
+def _halve_until(times: Floats, knots: Floats, steps_wanted: Floats) -> Floats:
+    """Halve steps until about ``steps_wanted[i]`` of them end by the time ``knots[i]``."""
     for _ in range(_MAX_HALVINGS):
         wanted_in_step = np.diff(np.interp(times, knots, steps_wanted))
         times = halve_steps(times, wanted_in_step > _HALVING_RATIO)
+    return times
+
+
+def _limit_growth(times: Floats, jumps: Floats) -> Floats:
+    """Halve any step that is too much longer than the one before, unless a jump lies between."""
     while True:
         lengths = np.diff(times)
         grows_too_fast = lengths[1:] > _MAX_STEP_RATIO * lengths[:-1]
+        grows_too_fast &= ~np.isin(times[1:-1], jumps)
         if not grows_too_fast.any():
             return times
         times = halve_steps(times, np.append(False, grows_too_fast))

@@ -79,7 +79,10 @@ class UserFunction:
         raised if the call fails, or if the value at a point is not real or has none of `shapes`.
         """
         count = len(arrays["x"])
-        first_point = np.ravel([arrays["x"][:1], arrays["y"][:1]])
+
+        def first_point() -> Floats:
+            return np.ravel([arrays["x"][:1], arrays["y"][:1]])
+
         try:
             # np.where computes both branches, so an unused one may raise floating-point warnings.
             # The values that are used get checked afterwards.
@@ -89,19 +92,21 @@ class UserFunction:
         except Exception as error:
             raise ProblemError(
                 f"{self.name} failed on arrays of {count} points, the first "
-                f"{place(first_point, t)}: {type(error).__name__}: {error}"
+                f"{place(first_point(), t)}: {type(error).__name__}: {error}"
                 + self._vectorisation_advice(t, arrays)
             ) from error
         if values.dtype.kind not in "biuf":
             found = "None" if result is None else f"{values.dtype} values"
             raise ProblemError(f"{self.name} must return real numbers, not {found}")
         for shape in shapes:
-            if values.shape in (shape, (count, *shape)):
+            if values.shape == (count, *shape):
+                return values.astype(float, copy=False)
+            if values.shape == shape:
                 return np.broadcast_to(values.astype(float, copy=False), (count, *shape))
         expected = " or ".join(str((count, *shape)) for shape in shapes)
         raise ProblemError(
             f"{self.name} returned shape {values.shape} for {count} points, the first "
-            f"{place(first_point)}; expected {expected}"
+            f"{place(first_point())}; expected {expected}"
         )
 
     def _vectorisation_advice(self, t: float, arrays: dict[str, Floats]) -> str:

@@ -33,8 +33,8 @@ class Estimate:
     Attributes
     ----------
     total : float
-        The largest error of `Solution.evaluate` anywhere at the final time, divided by the largest
-        absolute value of u. If a quantity was given to `solve`, it is that number's relative error.
+        The largest error of `Solution.evaluate` anywhere at the final time, divided by `scale`. If
+        a quantity was given to `solve`, it is that number's error, divided by `scale`.
     space, time : float
         The error that would remain with infinitely short steps, and with an infinitely fine mesh.
         The two can peak at different places, or cancel, so `total` may be less than their sum.
@@ -55,6 +55,13 @@ class Estimate:
         False if the search stopped before it reached `accuracy`.
     stopped : str or None
         In that case, why it stopped and what to do about it.
+    scale : float or None
+        What the errors are divided by. It is the smaller of the largest absolute value of u at the
+        final time and the spread of u, which is its range over the whole run. For a quantity it is
+        that number's size, or its change when the spread is added to u if that is smaller, as for
+        a temperature in kelvin. It is None in files that do not have it.
+    of_spread : bool
+        Whether the spread of u gave the `scale`.
     """
 
     total: float
@@ -67,6 +74,8 @@ class Estimate:
     rounds: tuple[Round, ...] = ()
     reached: bool = True
     stopped: str | None = None
+    scale: float | None = None
+    of_spread: bool = False
 
     @property
     def interrupted(self) -> bool:
@@ -76,9 +85,10 @@ class Estimate:
     @property
     def size(self) -> str:
         """str: The estimated error, with its space and time parts, in words."""
-        scale = "the largest |u|"
+        scale = f"the spread of u, {self.scale:.3g}" if self.of_spread else "the largest |u|"
         if self.quantity is not None:
-            scale = f"the quantity, {self.quantity:.7g}"
+            spread = f"{self.scale:.3g}, the spread of " if self.of_spread else ""
+            scale = f"{spread}the quantity, {self.quantity:.7g}"
         parts = f" (space {self.space:.1e}, time {self.time:.1e})" if self.time else ""
         return f"about {self.total:.1e} of {scale}{parts}"
 
@@ -160,6 +170,8 @@ class Estimate:
             ),
             reached=bool(plain["reached"]),
             stopped=None if plain.get("stopped") is None else str(plain["stopped"]),
+            scale=None if plain.get("scale") is None else float(plain["scale"]),
+            of_spread=bool(plain.get("of_spread")),
         )
 
     def __float__(self) -> float:

@@ -16,7 +16,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from vemqp.arrays import Floats, max_norm
+from vemqp.arrays import Floats
 from vemqp.errors import ProblemError
 from vemqp.stepping.data import Discretisation
 from vemqp.stepping.data.datum import Datum, function_data
@@ -48,9 +48,9 @@ def bisect_to_jump(
     Return the last interval, or None as soon as its change is under half of the largest so far.
     The change of a continuous signal falls with the interval, and that of a jump does not.
 
-    >>> bisect_to_jump(lambda t: np.array([1.0 * (t > 0.3)]), 0, 1, max_norm, 60)
+    >>> bisect_to_jump(lambda t: np.array([1.0 * (t > 0.3)]), 0, 1, _largest, 60)
     (0.3, 0.30000000000000004)
-    >>> print(bisect_to_jump(lambda t: np.array([t]), 0, 1, max_norm, 60))
+    >>> print(bisect_to_jump(lambda t: np.array([t]), 0, 1, _largest, 60))
     None
     """
     first, last = signal(start), signal(end)
@@ -79,6 +79,7 @@ class Restarts:
 
     def __init__(self, discretisation: Discretisation, grid: TimeGrid) -> None:
         self._grid, mesh = grid, discretisation.space.mesh
+        self._latest = 1, False
         self._watched = []
         for datum in function_data(discretisation, grid):
             if datum.varies_in_time:
@@ -90,12 +91,10 @@ class Restarts:
             self._watched.append(_WatchedDatum(grid, point_sources.strengths, None))
 
     def __contains__(self, n: int) -> bool:
-        grid = self._grid
-        if n == 1:
-            return False
-        if grid.length(n) > MAX_STEP_RATIO * grid.length(n - 1):
-            return True
-        return any(watched.restarts(n) for watched in self._watched)
+        if n != self._latest[0]:
+            grows = n > 1 and self._grid.length(n) > MAX_STEP_RATIO * self._grid.length(n - 1)
+            self._latest = n, grows or (n > 1 and any(w.restarts(n) for w in self._watched))
+        return self._latest[1]
 
 
 class _WatchedDatum:
@@ -106,9 +105,10 @@ class _WatchedDatum:
         self._is_obstacle = datum is not None and datum.is_obstacle
         self._noise = 0.0 if datum is None else datum.noise
         # In the mean, a source whose edge moves across the mesh changes continuously.
-        self._norm: Norm = max_norm if datum and datum.at_vertices else _mean_magnitude
+        self._norm: Norm = _largest if datum and datum.at_vertices else _total
         # Each step looks back at the few before it.
-        self._values = lru_cache(4 + _BISECTIONS)(self._evaluate)
+        self._values = lru_cache(4 + 2 * _BISECTIONS)(self._evaluate)
+        self._rate = lru_cache(3)(self._mean_rate)
         self._jumps_in = lru_cache(2)(self._find_jump)
 
     def restarts(self, n: int) -> bool:
@@ -125,7 +125,7 @@ class _WatchedDatum:
             return values
         return np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
 
-    def _rate(self, n: int) -> Floats:
+    def _mean_rate(self, n: int) -> Floats:
         """Return the mean rate of change in step `n`, which is zero before the first."""
         start, end = (self._values(self._grid.time(max(k, 0))) for k in (n - 1, n))
         return (end - start) / self._grid.length(max(n, 1))
@@ -143,16 +143,20 @@ class _WatchedDatum:
         if not self._is_obstacle:
             return False
         last, now = self._rate(n - 1), self._rate(n)
-        limit = _HISTORY_WEIGHT * max_norm(last)
-        if max_norm(now) >= limit or self._is_noise(n - 1, last):
+        limit = _HISTORY_WEIGHT * _largest(last)
+        if _largest(now) >= limit or self._is_noise(n - 1, last):
             return False
         # An obstacle that turns round smoothly slows down evenly.
-        return max_norm(now - 2 * last + self._rate(n - 2)) > limit
+        return _largest(now - 2 * last + self._rate(n - 2)) > limit
 
     def _is_noise(self, n: int, rate: Floats) -> bool:
         change = np.abs(rate) * self._grid.length(n)
         return bool((change <= self._noise + _ROUNDING * np.abs(self._values(self._grid.time(n)))).all())
 
 
-def _mean_magnitude(values: Floats) -> float:
-    return float(np.abs(values).mean())
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max())
+
+
+def _total(values: Floats) -> float:
+    return float(np.abs(values).sum())

@@ -55,6 +55,7 @@ class Options:
     tol: float = DEFAULT_TOL
     warm_start: bool = True
     progress: bool = False
+    check_data: bool = True  # An estimate or a search examines the data itself, once for all runs.
 
     def __post_init__(self) -> None:
         _box_solver(self.backend, self.tol)  # This refuses a bad backend or tol.

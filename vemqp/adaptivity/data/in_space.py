@@ -42,13 +42,13 @@ def fit_mesh(
     for _ in range(_MAX_PASSES if snapshots else 0):
         mesh = refined.mesh
         findings = _examine(watched, mesh, raster, tolerance)
-        unresolved = max(
-            [Unresolved(f.error, s.datum.field.name, "vertices") for s, f in findings.items() if f.error],
-            default=Unresolved(),
-        )
+        missed = [Unresolved(found.error, s.datum.field.name) for s, found in findings.items()]
+        unresolved = max(missed, key=lambda each: each.error, default=Unresolved())
         finer, latest_parents = _improve(refined, list(findings.values()))
-        if finer is refined or len(finer.mesh.vertices) > max_vertices:
+        if finer is refined:
             break
+        if len(finer.mesh.vertices) > max_vertices:
+            return refined, parents, unresolved._replace(resource="vertices")
         watched = {s: found.watched[latest_parents] for s, found in findings.items()}
         refined, parents = finer, parents[latest_parents]
     return refined, parents, unresolved

@@ -7,9 +7,9 @@ from vemqp.adaptivity.data.unresolved import Unresolved
 from vemqp.adaptivity.time_steps import FittedSteps, halve_steps, uniform_steps
 from vemqp.arrays import Floats
 
-# No step may miss more than this fraction of a datum's range. A sine then gets six steps a cycle,
+# No step may miss more than this fraction of a datum's range. A sine then gets five steps a cycle,
 # from where on the error follows the scheme's order.
-_MAX_STEP_ERROR = 5e-3
+_MAX_STEP_ERROR = 2e-3
 # Between two jumps there are at least this many steps, so that the predictor has enough of them.
 _MIN_STEPS_BETWEEN_JUMPS = 4
 # An obstacle that jumps towards the solution moves it at once. So that jump gets a step of its own,
@@ -39,8 +39,7 @@ def fit_steps(
         elif unresolved.error:
             if len(fitted.times) + marked.sum() > max_steps + 1:
                 break
-            fitted = fitted._replace(times=halve_steps(fitted.times, marked))
-            marked = np.repeat(marked, 1 + marked)
+            fitted = fitted._replace(times=halve_steps(fitted.times, marked), follow_data=True)
         marked, unresolved = _mark(histories, fitted, tolerance)
         if not unresolved.error:
             break
@@ -65,7 +64,7 @@ def _mark(
             missed |= shares >= shares.mean()
         if missed.any():
             error = max(shares.sum(), errors.max() / series.spread if series.is_obstacle else 0)
-            worst = max(worst, Unresolved(min(float(error), 1), series.name, "steps"))
+            worst = worst.and_also(Unresolved(min(float(error), 1), series.name, "steps"))
         marked |= missed
     return marked, worst
 
@@ -101,7 +100,7 @@ def _start_from_jumps(histories: list[TimeSeries], required: Floats, longest: fl
         lengths, piece = np.diff(times), np.searchsorted(pieces, times[1:]) - 1
         too_long = lengths > (1 + INSTANT) * np.diff(pieces)[piece] / _MIN_STEPS_BETWEEN_JUMPS
         if not (too_long := too_long & (lengths > 2 * instant)).any():
-            return FittedSteps(times, merged, jumps)
+            return FittedSteps(times, merged, jumps, follow_data=True)
         times = halve_steps(times, too_long)
 
 

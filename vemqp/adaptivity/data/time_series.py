@@ -1,5 +1,6 @@
 """The history of one datum at a few points: its jumps in time, and the steps that miss it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ _ALL_DIGITS = 60  # This many bisections reach neighbouring floating-point numbe
 # fraction of itself.
 _OFF_TREND = 0.3
 _ROUNDING = 1e-12  # A change below this fraction of the values may be rounding error.
+# The fractions of a step at which a cubic is fitted, and at which it is checked. The irrational ones
+# cannot keep in phase with a cycle.
+_NODES, _CHECKED_AT = (0.0, GOLDEN_RATIO**3, 0.5, 1.0), 2**-0.35
 # A moving kink or edge passes few points in any one step. So for a datum that moves, this quantile
 # of the points' errors is used.
 _MOVING_QUANTILE = 0.75
@@ -87,23 +91,25 @@ class TimeSeries:
         self._sample(np.array(found))
 
     def errors(self, times: Floats) -> Floats:
-        """Return for each step how far the datum is from what a run with halved steps sees of it.
+        """Return for each step the largest distance of a sample from a cubic.
 
-        That is the parabola through the step's two ends and its middle.
+        The cubic passes through the step's ends and its middle, which a run with halved steps sees,
+        and through one more point. A datum that follows it has no features that the run misses.
         """
         lengths = np.diff(times)
         # The datum may jump at the start of a step, so the first node comes just after it.
         starts, ends = times[:-1] + np.minimum(4 * self.same_time, lengths / 4), times[1:]
-        nodes = np.array([starts, (starts + ends) / 2, ends])
-        self._sample(np.append(nodes, starts + GOLDEN_RATIO**3 * (ends - starts)))
+        nodes = np.minimum(starts + np.outer([*_NODES, _CHECKED_AT], ends - starts), ends)
+        nodes[len(_NODES) - 1] = ends
+        self._sample(nodes.ravel())
         step = np.clip(np.searchsorted(times, self._times) - 1, 0, len(lengths) - 1)
         inside = np.flatnonzero((self._times > starts[step]) & (self._times < ends[step]))
         step, values = step[inside], self._values[inside]
 
         s = ((self._times[inside] - starts[step]) / (ends - starts)[step])[:, None]
-        first, middle, last = seen = self._values[np.searchsorted(self._times, nodes)[:, step]]
-        parabola = first + s * (last - first) + 2 * s * (1 - s) * (2 * middle - first - last)
-        errors = np.abs(values - parabola)
+        seen = self._values[np.searchsorted(self._times, nodes[:-1])[:, step]]
+        lagrange = [math.prod((s - b) / (a - b) for b in _NODES if b != a) for a in _NODES]
+        errors = np.abs(values - (lagrange * seen).sum(axis=0))
         if self._moves:
             unseen = np.abs(values - np.clip(values, seen.min(axis=0), seen.max(axis=0))).max(axis=1)
             worst = np.maximum(np.quantile(errors, _MOVING_QUANTILE, axis=1), _UNSEEN_WEIGHT * unseen)

@@ -84,13 +84,13 @@ def cut_cells(mesh: Mesh, cuts: Cuts, extra: EdgePoints) -> tuple[Mesh, Indices]
     is_end = (cells.indices[:, None] == ends[cells.owner]).any(axis=1)
     # Snapping may have made the two ends of a cut one vertex, or neighbours.
     ends_apart = np.bincount(cells.owner, is_end & ~is_end[cells.following]) == 2
-    is_end &= ends_apart[cells.owner]
-    along_boundary, counts = chains(cells, is_end, extra=1)
+    cut, uncut = np.flatnonzero(ends_apart), np.flatnonzero(~ends_apart)
+    to_cut = cells.take(cut)
+    along_boundary, counts = chains(to_cut, is_end[ends_apart[cells.owner]], extra=1)
 
-    uncut = np.flatnonzero(~ends_apart)
-    parents = np.append(cells.owner[is_end], uncut)
+    parents = np.append(np.repeat(cut, 2), uncut)
     order = np.argsort(parents, kind="stable")
-    cells = Cells.joined([Cells(cells.indices[along_boundary], counts), cells.take(uncut)])
+    cells = Cells.joined([Cells(to_cut.indices[along_boundary], counts), cells.take(uncut)])
     fine = fine_mesh(mesh, divided, np.empty((0, 2)), cells.take(order), parents[order])
     return fine, parents[order]
 

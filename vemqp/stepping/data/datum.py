@@ -91,7 +91,7 @@ class Datum:
             arrays["u"] = np.full(len(x), self.u)
         values = function.evaluate(t, arrays, self.field.shapes)
         if values.ndim == 1:
-            return values
+            return values.copy()  # The function may use its array again.
         entries = values.reshape(len(x), -1)
         weights = GOLDEN_RATIO ** np.arange(entries.shape[1])
         return entries @ (weights / weights.sum())
