@@ -132,6 +132,16 @@ def test_straight_sides_and_arcs_are_told_apart_in_a_rounded_file(core, digits, 
     assert distances == pytest.approx(0.5, abs=max(1e-13, 2 * 10.0**-digits))
 
 
+def test_rounding_errors_in_fine_fillets_do_not_bend_the_straight_sides():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        core = shapely.box(0, 0, *rng.uniform(0.3, 1, 2))
+        ring = shapely.get_coordinates(core.buffer(0.3, quad_segs=40))[:-1]
+        mesh = Mesh(ring + rng.uniform(-5e-6, 5e-6, ring.shape), [range(len(ring))])
+        points = DividedEdges(mesh.with_smooth_boundaries(), mesh.boundary_edges, 0.5).points
+        assert shapely.distance(core, shapely.points(points)) == pytest.approx(0.3, abs=2e-5)
+
+
 @pytest.mark.parametrize("height", [0, 0.3])
 def test_a_segment_of_a_disc_keeps_its_corners_and_its_straight_side(height):
     polygon = meshes.voronoi(40, domain=disc(sides=32) & shapely.box(-2, height, 2, 2))
@@ -318,10 +328,10 @@ def test_a_checkpoint_resumes_only_with_the_same_curves(tmp_path):
 
 def test_a_new_mesh_of_a_smooth_domain_is_smooth_in_the_same_places():
     old = meshes.voronoi(30, domain={"ring": disc() - disc(0.5), "core": disc(0.5)})
-    new = checked(voronoi_like(old.with_smooth_boundaries(), 100).refine())
+    new = checked(voronoi_like(old.with_smooth_boundaries(), 40).refine())
     assert radii(new) == pytest.approx(1, abs=1e-12)
     assert radii(new, interface(new)) == pytest.approx(0.5, abs=1e-12)
-    partly = voronoi_like(old.with_smooth_boundaries("outer"), 20).refine()
+    partly = voronoi_like(old.with_smooth_boundaries("outer"), 8).refine()
     assert partly.areas[partly.regions["core"]].sum() == pytest.approx(disc(0.5).area)
 
 

@@ -16,7 +16,8 @@ from vemqp.mesh.smooth.polylines import Polylines, at
 # angle that it would have if that arc went on. At an evenly sampled inflection the fraction is 1/3.
 _STRAIGHT_ANGLE_RATIO = 0.2
 # A change in curvature is gradual if linear extrapolation predicts it to within this fraction.
-_GRADUAL_CHANGE = 0.5
+# Extrapolating over many times the distance between the data would only magnify their errors.
+_GRADUAL_CHANGE, _MAX_EXTRAPOLATION = 0.5, 3
 # A circular arc ends where the curvature changes by over this many times its variation along the
 # arc, and by over this fraction of itself. Rounded coordinates can cause smaller changes.
 _JUMP_TO_VARIATION, _MIN_RELATIVE_JUMP = 20, 0.05
@@ -39,8 +40,11 @@ def arc_angles(chords: Polylines) -> Floats:
     derivative = np.divide(change, distance, out=np.zeros_like(change), where=distance > 0)
 
     # The corrections are the slopes, at two of three points, of a cubic that vanishes at all three.
-    at_near_end = on_circle + derivative * length * previous / 6
-    at_far_end = on_circle + derivative * length * (length + previous) / 6
+    # They are limited to the nearby turns, or a long chord beside short ones could bulge far out.
+    limit = np.fmax(np.abs(turns), np.abs(at(turns, chords.behind)))
+    at_near_end, at_far_end = on_circle + np.clip(
+        derivative * length * np.array([previous, length + previous]) / 6, -limit, limit
+    )
     angles = np.nan_to_num(np.where(chords.mate >= 0, at_near_end, -at_far_end[far]))
     # The second end of a segment measures its angle in the opposite direction.
     return np.clip(angles, -_MAX_ANGLE, _MAX_ANGLE).reshape(-1, 2) * [1, -1]
@@ -67,8 +71,9 @@ def _on_straight_side(chords: Polylines) -> Mask:
 
     # A chord near an inflection can be tangent too, but there the curvature fades gradually.
     change, distance = (at(values, behind) for values in _curvature_differences(chords))
-    predicted = at(change / distance, behind) * distance
-    is_abrupt = is_tangent & ~(np.abs(predicted - change) < _GRADUAL_CHANGE * np.abs(change))
+    ratio = distance / at(distance, behind)
+    is_predicted = np.abs(ratio * at(change, behind) - change) < _GRADUAL_CHANGE * np.abs(change)
+    is_abrupt = is_tangent & ~(is_predicted & (ratio < _MAX_EXTRAPOLATION))
 
     # One end decides alone if the other has no arc, or if its circle is too small for the chord.
     other_agrees = (is_abrupt | np.isnan(curvature))[far]
