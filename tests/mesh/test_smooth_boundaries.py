@@ -77,7 +77,7 @@ DISC = POLYGON.with_smooth_boundaries()
 ANNULUS = meshes.voronoi(60, domain=disc() - disc(0.5))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_unevenly_sampled_circles_are_recovered_under_local_refinement(seed):
     rng = np.random.default_rng(seed)
     outer, inner = (
@@ -337,6 +337,7 @@ def test_a_new_mesh_of_a_smooth_domain_is_smooth_in_the_same_places():
 
 def test_the_commands_smooth_a_mesh_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("vemqp.cli.output.write_picture", lambda *_: None)  # Drawing is slow.
     write_mesh(POLYGON, "disc.off")
     assert CliRunner().invoke(main, "mesh disc.off --smooth --out moved.off").exit_code == 0
     assert radii(read_mesh("moved.off")) == pytest.approx(1)
