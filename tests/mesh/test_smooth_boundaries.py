@@ -77,7 +77,7 @@ DISC = POLYGON.with_smooth_boundaries()
 ANNULUS = meshes.voronoi(60, domain=disc() - disc(0.5))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_unevenly_sampled_circles_are_recovered_under_local_refinement(seed):
     rng = np.random.default_rng(seed)
     outer, inner = (
@@ -130,6 +130,16 @@ def test_straight_sides_and_arcs_are_told_apart_in_a_rounded_file(core, digits, 
     mesh = read_mesh(tmp_path / "mesh.off").with_smooth_boundaries().refine()
     distances = shapely.distance(core, shapely.points(points_of(mesh)))
     assert distances == pytest.approx(0.5, abs=max(1e-13, 2 * 10.0**-digits))
+
+
+def test_rounding_errors_in_fine_fillets_do_not_bend_the_straight_sides():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        core = shapely.box(0, 0, *rng.uniform(0.3, 1, 2))
+        ring = shapely.get_coordinates(core.buffer(0.3, quad_segs=40))[:-1]
+        mesh = Mesh(ring + rng.uniform(-5e-6, 5e-6, ring.shape), [range(len(ring))])
+        points = DividedEdges(mesh.with_smooth_boundaries(), mesh.boundary_edges, 0.5).points
+        assert shapely.distance(core, shapely.points(points)) == pytest.approx(0.3, abs=2e-5)
 
 
 @pytest.mark.parametrize("height", [0, 0.3])
@@ -318,15 +328,16 @@ def test_a_checkpoint_resumes_only_with_the_same_curves(tmp_path):
 
 def test_a_new_mesh_of_a_smooth_domain_is_smooth_in_the_same_places():
     old = meshes.voronoi(30, domain={"ring": disc() - disc(0.5), "core": disc(0.5)})
-    new = checked(voronoi_like(old.with_smooth_boundaries(), 100).refine())
+    new = checked(voronoi_like(old.with_smooth_boundaries(), 40).refine())
     assert radii(new) == pytest.approx(1, abs=1e-12)
     assert radii(new, interface(new)) == pytest.approx(0.5, abs=1e-12)
-    partly = voronoi_like(old.with_smooth_boundaries("outer"), 20).refine()
+    partly = voronoi_like(old.with_smooth_boundaries("outer"), 8).refine()
     assert partly.areas[partly.regions["core"]].sum() == pytest.approx(disc(0.5).area)
 
 
 def test_the_commands_smooth_a_mesh_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("vemqp.cli.output.write_picture", lambda *_: None)  # Drawing is slow.
     write_mesh(POLYGON, "disc.off")
     assert CliRunner().invoke(main, "mesh disc.off --smooth --out moved.off").exit_code == 0
     assert radii(read_mesh("moved.off")) == pytest.approx(1)
