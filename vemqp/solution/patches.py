@@ -36,18 +36,28 @@ class Patches:
         The origin of each patch's polynomial.
     members : sparse array of shape (n_patches, n_points)
         Nonzero where a point belongs to a patch.
+    angles : ndarray of shape (n_patches,), optional
+        The angle of each patch's own x axis. By default, all patches have the axes of `points`.
 
     Attributes
     ----------
     patch, point : ndarray of int, shape (n_members,)
         The index of each member's patch, and of its point.
     offsets : ndarray of shape (n_members, 2)
-        Each member's position relative to the centre of its patch.
+        Each member's position relative to the centre of its patch, along that patch's axes.
     """
 
-    def __init__(self, points: Floats, centres: Floats, members: sparse.csr_array) -> None:
+    def __init__(
+        self,
+        points: Floats,
+        centres: Floats,
+        members: sparse.csr_array,
+        angles: Floats | None = None,
+    ) -> None:
         self.patch, self.point = members.nonzero()
         self.offsets = points[self.point] - centres[self.patch]
+        if angles is not None:
+            self.offsets = rotated(self.offsets, -angles[self.patch])
         self._shape = len(centres), len(points)
         self._half_widths = np.column_stack([self.max(np.abs(along)) for along in self.offsets.T])
 
@@ -68,23 +78,27 @@ class Patches:
         scaled = self.offsets / self._half_widths[self.patch]
         return np.exp(-_GAUSSIAN_DECAY * (scaled**2).sum(axis=1))
 
-    def fit(self, weights: Floats, values: Floats, degree: int = 1) -> tuple[Floats, Mask]:
+    def fit(
+        self, weights: Floats, values: Floats, degree: int = 1, linear_in_y: bool = False
+    ) -> tuple[Floats, Mask]:
         """Fit a polynomial of degree 1 or 2 to `values` on each patch.
 
         Return the coefficients of 1, x, y (and x², xy, y²) about the centre, with shape
         (n_patches, 3 or 6), and a mask of the patches whose members determine the polynomial.
+        With `linear_in_y`, a quadratic has no y², and so only 5 coefficients.
         """
-        inverse, weighted, determined = self._normal_equations(weights, degree)
+        terms = 3 if degree == 1 else 5 if linear_in_y else 6
+        inverse, weighted, determined = self._normal_equations(weights, terms)
         moments = np.column_stack([self.sum(monomial * values) for monomial in weighted.T])
         scaled_coefficients = (inverse @ moments[..., None])[..., 0]
-        return scaled_coefficients / _monomials(self._half_widths, degree), determined
+        return scaled_coefficients / _monomials(self._half_widths, terms), determined
 
     def squared_residual(self, weights: Floats, values: Floats, coefficients: Floats) -> Floats:
         """Return Σ weight × (value − polynomial)² for each patch, with shape (n_patches,).
 
-        `coefficients` has a row for each patch, with 1, 3 or 6 columns in the order of `fit`.
+        `coefficients` has a row for each patch, with up to 6 columns in the order of `fit`.
         """
-        monomials = _monomials(self.offsets, 2)[:, : coefficients.shape[1]]
+        monomials = _monomials(self.offsets, coefficients.shape[1])
         fitted = (monomials * coefficients[self.patch]).sum(axis=1)
         return self.sum(weights * (values - fitted) ** 2)
 
@@ -93,16 +107,16 @@ class Patches:
 
         It has shape (n_patches, n_points). Also return the mask of determined patches.
         """
-        inverse, weighted, determined = self._normal_equations(weights, 1)
+        inverse, weighted, determined = self._normal_equations(weights, terms=3)
         entries = (inverse[self.patch, 0] * weighted).sum(axis=1)
         return sparse.csr_array((entries, (self.patch, self.point)), self._shape), determined
 
-    def _normal_equations(self, weights: Floats, degree: int) -> tuple[Floats, Floats, Mask]:
+    def _normal_equations(self, weights: Floats, terms: int) -> tuple[Floats, Floats, Mask]:
         """Return the inverse Gram matrices, the weighted monomials and the determined patches.
 
         Coordinates are scaled to [−1, 1] on each patch, and the weights to a sum of 1.
         """
-        monomials = _monomials(self.offsets / self._half_widths[self.patch], degree)
+        monomials = _monomials(self.offsets / self._half_widths[self.patch], terms)
         weighted = (weights / np.maximum(self.sum(weights), TINY)[self.patch])[:, None] * monomials
         gram = np.array([[self.sum(a * b) for a in weighted.T] for b in monomials.T]).T
         determined = np.linalg.eigvalsh(gram)[:, 0] > _MIN_EIGENVALUE
@@ -110,8 +124,14 @@ class Patches:
         return np.linalg.inv(gram), weighted, determined
 
 
-def _monomials(offsets: Floats, degree: int) -> Floats:
-    """Return the columns 1, x, y, and for degree 2 also x², xy, y²."""
+def rotated(vectors: Floats, angles: Floats) -> Floats:
+    """Return the (n, 2) `vectors`, each turned anticlockwise by its angle."""
+    (x, y), cos, sin = vectors.T, np.cos(angles), np.sin(angles)
+    return np.column_stack([cos * x - sin * y, sin * x + cos * y])
+
+
+def _monomials(offsets: Floats, terms: int) -> Floats:
+    """Return the first `terms` of the columns 1, x, y, x², xy, y²."""
     x, y = offsets.T
-    quadratic = [x * x, x * y, y * y] if degree == 2 else []
-    return np.column_stack([np.ones_like(x), x, y, *quadratic])
+    quadratic = [x * x, x * y, y * y] if terms > 3 else []
+    return np.column_stack([np.ones_like(x), x, y, *quadratic][:terms])
