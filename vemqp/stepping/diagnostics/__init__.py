@@ -12,6 +12,7 @@ from vemqp.errors import ResolutionWarning, warn
 from vemqp.stepping.data import Discretisation
 from vemqp.stepping.diagnostics.maximum_principle import MaximumPrincipleCheck
 from vemqp.stepping.diagnostics.peclet import PecletNumbers
+from vemqp.stepping.diagnostics.reaction_layer import ReactionLayerCheck
 from vemqp.stepping.diagnostics.unresolved_source import find_unresolved_source
 from vemqp.stepping.schemes import TimeGrid
 from vemqp.vem.lumped import LumpedSpace
@@ -34,6 +35,9 @@ class ResolutionChecks:
             self._checks.append(self._check_drift)
         if not (discretisation.problem.steady or isinstance(discretisation.space, LumpedSpace)):
             self._checks.append(MaximumPrincipleCheck(discretisation, grid.steps))
+        problem = discretisation.problem
+        if problem.field("reaction").constant != 0 and not problem.has_terms:
+            self._checks.append(ReactionLayerCheck(discretisation, grid.steps))
         times = grid.sample_times(_SOURCE_TIMES)
         if unresolved := find_unresolved_source(discretisation, times, initial):
             self._warn(unresolved.message)
