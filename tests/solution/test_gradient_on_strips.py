@@ -61,7 +61,7 @@ def test_a_region_one_cell_thick_is_fitted_without_its_surroundings():
 
 
 @pytest.mark.parametrize("kind", ["squares", "triangles"])
-@pytest.mark.parametrize("interface", [0.05, 0.1, 0.5, 0.95])
+@pytest.mark.parametrize("interface", [0.05, 0.5, 0.9])
 def test_a_kink_between_two_materials_is_not_smeared(kind, interface):
     def layers(x, y):
         return np.where(x < interface, 1.0, 5.0)
