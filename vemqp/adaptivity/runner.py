@@ -159,7 +159,9 @@ class Runner:
         if isinstance(self.keep, str) and self.keep == "all":
             return "all"
         if not self.kept_frames_suffice:
-            what = f"storing all {frames:,} frames, since the quantity reads some that are not kept,"
+            what = (
+                f"storing all {frames:,} frames, since the quantity reads some that are not kept,"
+            )
             check_memory(size, what, "List the times that it reads in keep=.")
         elif not fits_in_memory(size):
             logger.info("All frames would not fit in memory, so the quantity gets the kept ones.")
@@ -184,7 +186,9 @@ class _ObservedRun(Run):
 
     def steps(self) -> Iterator[Step]:
         initial = self.discretisation.initial
-        least, greatest = (np.inf, -np.inf) if self.problem.steady else (initial.min(), initial.max())
+        least, greatest = (
+            (np.inf, -np.inf) if self.problem.steady else (initial.min(), initial.max())
+        )
         for step in super().steps():
             least, greatest = min(least, step.values.min()), max(greatest, step.values.max())
             self.spread = float(greatest - least)
@@ -211,7 +215,9 @@ def _without_warnings() -> Iterator[None]:
 def _shifted(solution: Solution, offset: float) -> Solution:
     """Return `solution` with `offset` added to u, to the obstacles and to the integrals of u."""
     mesh, columns = solution.mesh, dict(solution.books.columns)
-    areas = {INTEGRAL_PREFIX + name: mesh.areas[cells].sum() for name, cells in mesh.regions.items()}
+    areas = {
+        INTEGRAL_PREFIX + name: mesh.areas[cells].sum() for name, cells in mesh.regions.items()
+    }
     for name, area in (areas | {"integral": mesh.areas.sum()}).items():
         columns[name] = columns[name] + offset * area
     return replace(

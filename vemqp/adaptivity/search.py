@@ -24,11 +24,12 @@ from vemqp.adaptivity.rounds import (
     solve_round,
 )
 from vemqp.adaptivity.runner import Runner
+from vemqp.adaptivity.shape_error import polygon_warning
 from vemqp.adaptivity.time_steps import FittedSteps, halve_steps, uniform_steps
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arguments import UnnamedScheme
 from vemqp.arrays import Floats
-from vemqp.errors import ProblemError, SolverError, VemqpError, warn
+from vemqp.errors import ProblemError, ResolutionWarning, SolverError, VemqpError, warn
 from vemqp.mesh import Mesh
 from vemqp.problem import Problem
 from vemqp.solution import Solution
@@ -91,15 +92,20 @@ def solve_to_accuracy(
     elif isinstance(options.scheme, UnnamedScheme) and not problem.has_terms:
         # A term in `u.previous` may be meant for backward Euler, so cvxpy terms keep that.
         options = replace(options, scheme="bdf2")
+    runner = Runner(options, keep, goal.quantity)
     best: SolvedRound | None = None
-    summaries, stop_reason = [], None
+    summaries, stop_reason, about_polygon = [], None, None
     try:
-        for latest in _rounds(problem, mesh, Runner(options, keep, goal.quantity), goal):
+        for latest in _rounds(problem, mesh, runner, goal):
             summaries.append(latest.summary)
             if best is None or not best.reliable or latest.error <= _TIE_RATIO * best.error:
                 best = latest
             if report:
                 report(_progress_line(len(summaries), latest))
+            if len(summaries) == 1:
+                times = None if latest.monitor is None else latest.monitor.times
+                scale = latest.analysis.estimate.scale or 1
+                about_polygon = polygon_warning(runner, latest.refined, times, scale, goal.accuracy)
     except (KeyboardInterrupt, MemoryError, VemqpError) as error:
         if best is None:
             raise
@@ -109,6 +115,10 @@ def solve_to_accuracy(
     assert best is not None
     for warning in best.deferred_warnings:
         warn(str(warning.message), warning.category)
+    notes = best.solution.notes
+    if about_polygon:
+        warn(about_polygon, ResolutionWarning)
+        notes += (about_polygon,)
     estimate = replace(
         best.analysis.estimate,
         accuracy=float(goal.accuracy),
@@ -116,7 +126,7 @@ def solve_to_accuracy(
         reached=stop_reason is None,
         stopped=stop_reason,
     )
-    return replace(best.solution, estimate=estimate)
+    return replace(best.solution, estimate=estimate, notes=notes)
 
 
 def _rounds(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Iterator[SolvedRound]:

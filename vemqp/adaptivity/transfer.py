@@ -18,6 +18,7 @@ from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.mesh.refinement import refinable, refine
 from vemqp.mesh.refinement.cutting import Cuts, EdgePoints, cut_cells
+from vemqp.mesh.smooth.moving import on_coarse_edges
 from vemqp.problem import PerCell, Problem
 from vemqp.stepping.data.points import VertexField
 from vemqp.vem import Space
@@ -80,7 +81,8 @@ class RefinedProblem:
 
         @cache  # Most problems have no arrays, and never need the matrix.
         def matrix() -> sparse.csr_array:
-            return prolongation(Interpolant(original), self.mesh, self.ancestors)
+            points = on_coarse_edges(original, self.mesh)
+            return prolongation(Interpolant(original), self.mesh, self.ancestors, points)
 
         def transfer(data: Any) -> Any:
             if isinstance(data, PerCell):
@@ -117,15 +119,19 @@ def _with_feasible_initial(problem: Problem, mesh: Mesh) -> Problem:
     return replace(problem, initial=np.clip(problem.initial, lower, upper))
 
 
-def prolongation(coarse: Interpolant, fine: Mesh, ancestors: Indices) -> sparse.csr_array:
+def prolongation(
+    coarse: Interpolant, fine: Mesh, ancestors: Indices, points: Floats | None = None
+) -> sparse.csr_array:
     """Return the matrix (n_fine_vertices, n_coarse_vertices) that interpolates to a refined mesh.
 
-    `ancestors` gives the coarse cell that contains each cell of `fine`.
+    `ancestors` gives the coarse cell that contains each cell of `fine`. The values are taken at
+    `points`, which are the fine vertices by default.
     """
     old = len(coarse.mesh.vertices)
     coarse_cell = np.empty(len(fine.vertices), dtype=np.intp)
     coarse_cell[fine.cells.indices] = ancestors[fine.cells.owner]
-    to_new_vertices = evaluation_matrix(coarse, fine.vertices[old:], coarse_cell[old:])
+    points = fine.vertices if points is None else points
+    to_new_vertices = evaluation_matrix(coarse, points[old:], coarse_cell[old:])
     return sparse.csr_array(sparse.vstack([sparse.eye_array(old), to_new_vertices]))
 
 

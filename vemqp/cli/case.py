@@ -52,6 +52,7 @@ def load_case(
     mesh: str | None,
     box: Any,
     seams: str,
+    smooth: bool,
     steps: int | None,
     scheme: str | None,
     mass: str | None,
@@ -66,7 +67,7 @@ def load_case(
     ----------
     target : str
         The name of a gallery problem, or the path of a script.
-    mesh, box, seams, steps, scheme, mass
+    mesh, box, seams, smooth, steps, scheme, mass
         The values of the options with these names. An option that was not given is None.
     accuracy : float, optional
         The value of ``--accuracy``.
@@ -112,6 +113,8 @@ def load_case(
     else:
         default_mesh = _ADAPTIVE_START_MESH if adaptive else _DEFAULT_MESH
         chosen_mesh = mesh_for_script(script, mesh or default_mesh, box, seams)
+    if smooth:
+        chosen_mesh = chosen_mesh.with_smooth_boundaries()
     stepping = {
         "steps": steps,
         "times": times,

@@ -29,13 +29,6 @@ _SIDE_NAMES = {"left", "right", "bottom", "top"}
 # The relative tolerance for recognising a rectangle. Mesh files often have rounded coordinates.
 _RECTANGLE_TOL = 1e-8
 
-smooth_option = click.option(
-    "--smooth",
-    is_flag=True,
-    help="Take the mesh's boundaries, curves and interfaces as samples of smooth curves, and keep "
-    "its vertices on those curves. Turns of over 30 degrees stay corners.",
-)
-
 
 def make_mesh(spec: str, box: Any, seams: Any, **settings: Any) -> "vemqp.Mesh":
     """Read or generate the mesh that `spec` names, and report any repairs on standard error.

@@ -97,6 +97,12 @@ seams = click.option(
     help="What to do where the cells of a mesh file touch without sharing vertices: refuse the "
     "file, join the cells, or keep a slit between them.",
 )
+smooth = click.option(
+    "--smooth",
+    is_flag=True,
+    help="Take the mesh's boundaries, curves and interfaces as samples of smooth curves, and keep "
+    "its vertices on those curves. Turns of over 30 degrees stay corners.",
+)
 target = click.argument("target", metavar="NAME|SCRIPT.py")
 
 # The arguments of `vemqp.cli.case.load_case`.
@@ -110,6 +116,7 @@ case = _combine(
     ),
     box,
     seams,
+    smooth,
     click.option("--steps", type=int, help="The number of equal time steps."),
     scheme,
     mass,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from vemqp.arrays import Floats, Indices, Mask
-from vemqp.mesh.cells import Cells
+from vemqp.mesh.cells import Cells, concatenated_ranges
 
 if TYPE_CHECKING:
     from vemqp.mesh.mesh import Mesh
@@ -170,3 +170,13 @@ def constrained_delaunay(shapes: Any) -> tuple[Floats, Indices]:
     triangles, owner = shapely.get_parts(collections, return_index=True)
     # Shapely closes each triangle by repeating its first point.
     return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3], owner
+
+
+def divide_edges(ends: Floats, pitch: Floats) -> tuple[Indices, Floats, Floats]:
+    """Divide the (m, 2, 2) edges into equal pieces that span at most `pitch`, along x and y.
+
+    Return the edge of each piece, and its start and its length as fractions of that edge.
+    """
+    counts = np.ceil((np.abs(ends[:, 1] - ends[:, 0]) / pitch).max(axis=1)).astype(np.intp)
+    edge = np.repeat(np.arange(len(ends)), counts)
+    return edge, concatenated_ranges(0 * counts, counts) / counts[edge], 1 / counts[edge]

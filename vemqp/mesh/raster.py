@@ -61,5 +61,7 @@ class Raster:
         at = x[low] + (rows - y[low]) / (y[high] - y[low]) * (x[high] - x[low])
         columns = np.clip(np.ceil(at), 0, size).astype(np.intp)
         changes = np.zeros(size**2 + 1, dtype=np.intp)
-        np.add.at(changes, rows * size + columns, np.repeat(np.where(enters, number, -number), counts))
+        np.add.at(
+            changes, rows * size + columns, np.repeat(np.where(enters, number, -number), counts)
+        )
         return np.cumsum(changes[:-1]) - 1

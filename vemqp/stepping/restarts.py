@@ -151,7 +151,9 @@ class _WatchedDatum:
 
     def _is_noise(self, n: int, rate: Floats) -> bool:
         change = np.abs(rate) * self._grid.length(n)
-        return bool((change <= self._noise + _ROUNDING * np.abs(self._values(self._grid.time(n)))).all())
+        return bool(
+            (change <= self._noise + _ROUNDING * np.abs(self._values(self._grid.time(n)))).all()
+        )
 
 
 def _largest(values: Floats) -> float:

@@ -129,7 +129,9 @@ class Run:
 
         self.error_bound = ErrorBound(self.grid, options.scheme, dofs, exists=self.is_single_box_qp)
         self.notes = list(self.stepper.notes)
-        self._checks = ResolutionChecks(self.discretisation, self.grid, initial, self.notes)
+        self._checks = ResolutionChecks(
+            self.discretisation, self.grid, self.notes, options.check_data
+        )
         self._conservation = Conservation(self.discretisation)
         self._areas = dofs.restrict(self.discretisation.space.vertex_areas)
 

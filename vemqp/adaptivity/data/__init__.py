@@ -13,14 +13,16 @@ their own. `SurveyedData` is the entry point.
 =====================  ========================================================================
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from vemqp.adaptivity.data.in_space import fit_mesh
 from vemqp.adaptivity.data.in_time import fit_steps
 from vemqp.adaptivity.data.snapshots import PIXELS, DenseSamples, Snapshot
-from vemqp.adaptivity.data.survey import survey, survey_times
+from vemqp.adaptivity.data.survey import TIMES, survey
 from vemqp.adaptivity.data.time_series import TimeSeries
-from vemqp.adaptivity.data.unresolved import Unresolved, skipped_if_it_fails
+from vemqp.adaptivity.data.unresolved import Unresolved
 from vemqp.adaptivity.time_steps import FittedSteps
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arrays import Floats, Indices
@@ -28,7 +30,7 @@ from vemqp.mesh import Mesh
 from vemqp.mesh.raster import Raster
 from vemqp.problem import Problem
 from vemqp.stepping.data import Discretisation
-from vemqp.stepping.data.datum import function_data
+from vemqp.stepping.data.datum import function_data, irregular_times, skipped_if_it_fails
 from vemqp.stepping.schemes import TimeGrid
 from vemqp.vem import Space
 
@@ -44,7 +46,7 @@ class SurveyedData:
         self._snapshots: list[Snapshot] = []
         self._histories: list[TimeSeries] = []
         data = function_data(discretisation, grid)
-        data = [datum for datum in data if datum.varies_in_space or datum.varies_in_time]
+        data = [replace(d, may_be_nan=True) for d in data if d.varies_in_space or d.varies_in_time]
         owners = self._raster.owners(mesh) if data else np.empty(0, dtype=np.intp)
         for datum in data:
             with skipped_if_it_fails(datum):
@@ -55,7 +57,9 @@ class SurveyedData:
         point_sources = discretisation.sources.point_sources
         if point_sources.varies_in_time and not problem.steady:
             with skipped_if_it_fails(None):
-                series = TimeSeries(point_sources.strengths, survey_times(grid), None, moves=False)
+                series = TimeSeries(
+                    point_sources.strengths, irregular_times(grid, TIMES), None, moves=False
+                )
                 self._histories.append(series)
 
     def fit_mesh(

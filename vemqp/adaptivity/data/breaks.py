@@ -75,7 +75,9 @@ def strongest_breaks(
         centre = deviations.argmax(axis=1) + 1
         low = low + width * np.clip(centre - _KEPT // 2, 0, INTERVALS - _KEPT) / INTERVALS
         width /= _SHRINKAGE
-        segments, low, first, tested, sizes = (a[kept] for a in (segments, low, first, tested, sizes))
+        segments, low, first, tested, sizes = (
+            a[kept] for a in (segments, low, first, tested, sizes)
+        )
         if not len(segments):
             break
     spacing = np.hypot(*(ends - starts)[segments].T) / (INTERVALS * _SHRINKAGE**_TESTED_WINDOWS)

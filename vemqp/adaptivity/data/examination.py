@@ -20,12 +20,20 @@ from vemqp.adaptivity.data.breaks import (
 )
 from vemqp.adaptivity.data.interfaces import best_chords
 from vemqp.adaptivity.data.smoothness import misfit
-from vemqp.adaptivity.data.snapshots import PIXELS, Snapshot, divide_edges, is_solution
+from vemqp.adaptivity.data.snapshots import PIXELS, Snapshot
 from vemqp.arrays import Floats, Indices, Mask, group_max
 from vemqp.mesh import Mesh
-from vemqp.mesh.geometry import cross, triangulate
+from vemqp.mesh.geometry import cross, divide_edges, triangulate
 from vemqp.mesh.raster import Raster
-from vemqp.mesh.refinement.cutting import SNAPPING, Cuts, EdgePoints, are_convex, line_crossings
+from vemqp.mesh.refinement.cutting import (
+    NO_CUTS,
+    NO_POINTS,
+    SNAPPING,
+    Cuts,
+    EdgePoints,
+    are_convex,
+    line_crossings,
+)
 from vemqp.mesh.topology import edge_keys, half_edges
 from vemqp.vem.quadrature import triangle_rule
 
@@ -52,10 +60,6 @@ class Findings(NamedTuple):
     new_vertices: EdgePoints
     watched: Mask  # (n_cells,) the cells whose children must be examined
     error: float  # the relative size of what is missed, or 0 if the mesh is good enough
-
-
-NO_CUTS = Cuts(np.empty(0, np.intp), np.empty((0, 2, 2), np.intp), np.empty((0, 2)), np.empty(0))
-NO_POINTS = EdgePoints(np.empty((0, 2), np.intp), np.empty(0))
 
 
 class _Misfits:
@@ -120,7 +124,9 @@ def examine_cells(
     is_rough = ~is_smooth
     is_rough[np.append(break_rows, row_of[owners[rough]])] = True
     is_rough &= sizes > snapshot.noise
-    measure = _Misfits(snapshot, raster, tolerance, is_rough, _moving(snapshot, break_rows, is_static, count))
+    measure = _Misfits(
+        snapshot, raster, tolerance, is_rough, _moving(snapshot, break_rows, is_static, count)
+    )
     diameters = mesh.diameters[ids]
     widths = mesh.areas[ids] / diameters
     multiples = measure(np.arange(count), sizes, widths, diameters)
@@ -181,7 +187,9 @@ def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: flo
     )
     is_smooth[rows] = False
     is_rough = ~is_smooth & (sizes > snapshot.noise)
-    measure = _Misfits(snapshot, raster, tolerance, is_rough, _moving(snapshot, rows, is_static, count))
+    measure = _Misfits(
+        snapshot, raster, tolerance, is_rough, _moving(snapshot, rows, is_static, count)
+    )
     multiples = measure(np.arange(count), sizes, np.hypot(*(heads - tails).T), np.ones(count))
 
     low, high = fractions[breaks.segments][:, [0, -1]].T
@@ -193,7 +201,9 @@ def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: flo
     keys = partial(edge_keys, vertex_count=len(mesh.vertices))
     to_split = np.zeros(len(mesh.cells), dtype=bool)
     if to_halve.any():
-        to_split[mesh.cells.owner[np.isin(keys(half_edges(mesh.cells)), keys(edges[to_halve]))]] = True
+        to_split[mesh.cells.owner[np.isin(keys(half_edges(mesh.cells)), keys(edges[to_halve]))]] = (
+            True
+        )
     new_vertices = EdgePoints(edges[rows[new]], at[new])
     return Findings(to_split, NO_CUTS, new_vertices, to_split, measure.total(multiples))
 
@@ -205,13 +215,15 @@ def _are_static(snapshot: Snapshot, starts: Floats, ends: Floats, breaks: Breaks
         around = breaks.fractions[:, None] + _STATIC_WINDOW
         windows = points_along(starts[breaks.segments], ends[breaks.segments], around)
         later = partial(snapshot, t=snapshot.later)
-        is_static[strongest_breaks(later, windows[:, 0], windows[:, 1], snapshot.noise).segments] = True
-    return is_static & (not is_solution(snapshot.datum))
+        is_static[
+            strongest_breaks(later, windows[:, 0], windows[:, 1], snapshot.noise).segments
+        ] = True
+    return is_static & (not snapshot.datum.is_solution)
 
 
 def _moving(snapshot: Snapshot, rows: Indices, is_static: Mask, count: int) -> Mask:
     """Mark the cells or edges that cannot be made to follow the datum, given their breaks."""
-    is_moving = np.full(count, is_solution(snapshot.datum))
+    is_moving = np.full(count, snapshot.datum.is_solution)
     is_moving[rows] = True
     is_moving[rows[is_static]] = False
     return is_moving

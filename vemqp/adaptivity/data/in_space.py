@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from vemqp.adaptivity.data.examination import Findings, examine_cells, examine_edges
-from vemqp.adaptivity.data.snapshots import Snapshot, is_solution
-from vemqp.adaptivity.data.unresolved import Unresolved, skipped_if_it_fails
+from vemqp.adaptivity.data.snapshots import Snapshot
+from vemqp.adaptivity.data.unresolved import Unresolved
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arrays import Indices, Mask
 from vemqp.mesh import Mesh
 from vemqp.mesh.raster import Raster
 from vemqp.mesh.refinement.cutting import Cuts, EdgePoints
+from vemqp.stepping.data.datum import skipped_if_it_fails
 
 # Each pass halves the cells at a feature, or makes one cut in each. Forty reach the rounding error.
 _MAX_PASSES = 40
@@ -33,7 +34,7 @@ def fit_mesh(
     """
     jumps: dict[str, float] = {}
     for snapshot in snapshots:
-        if snapshot.has_jumps and snapshot.datum.at_vertices and not is_solution(snapshot.datum):
+        if snapshot.has_jumps and snapshot.datum.at_vertices and not snapshot.datum.is_solution:
             name = snapshot.datum.parameter
             jumps[name] = min(snapshot.spread, jumps.get(name, np.inf))
     refined, parents = replace(refined, jumps=jumps), np.arange(len(refined.mesh.cells))

@@ -51,7 +51,10 @@ def _mark(
 ) -> tuple[np.ndarray, Unresolved]:
     """Return the steps to halve, and the largest relative error of a datum that needs it."""
     lengths, worst = np.diff(fitted.times), Unresolved()
-    marked, can_halve = np.zeros(len(lengths), dtype=bool), lengths > 2 * _instant(histories, fitted.times)
+    marked, can_halve = (
+        np.zeros(len(lengths), dtype=bool),
+        lengths > 2 * _instant(histories, fitted.times),
+    )
     for series in histories:
         errors = series.errors(fitted.times) * can_halve
         if not errors.any():

@@ -6,10 +6,9 @@ import numpy as np
 
 from vemqp.arrays import Floats, Indices, Mask
 from vemqp.mesh import Mesh
-from vemqp.mesh.cells import concatenated_ranges
+from vemqp.mesh.geometry import divide_edges
 from vemqp.mesh.raster import Raster
-from vemqp.problem.functions import owning_solution
-from vemqp.stepping.data.datum import GOLDEN_RATIO, Datum
+from vemqp.stepping.data.datum import GOLDEN_RATIO, Datum, finite_limits, without_infinities
 
 # With this many pixels along a side, every disc of 1/500 of that side contains a pixel's point.
 PIXELS = 720
@@ -87,7 +86,7 @@ class DenseSamples:
 
     def __init__(self, datum: Datum, mesh: Mesh, raster: Raster, owners: Indices) -> None:
         self._datum = datum
-        self._thinning = _SOLUTION_THINNING if is_solution(datum) else 1
+        self._thinning = _SOLUTION_THINNING if datum.is_solution else 1
         if datum.on_edges:
             ends = mesh.vertices[datum.edges(mesh)]
             edge, start, length = divide_edges(ends, raster.pitch)
@@ -144,7 +143,9 @@ class DenseSamples:
 
     def twins(self, chosen: Indices, distance: float) -> Floats:
         """Return points at `distance` pixels from the `chosen` ones, and on the same edges."""
-        return self.points[chosen] + distance * np.broadcast_to(self._along, self.points.shape)[chosen]
+        return (
+            self.points[chosen] + distance * np.broadcast_to(self._along, self.points.shape)[chosen]
+        )
 
     def _rough(self, values: Floats, threshold: float) -> tuple[Mask, float]:
         """Mark the points in fourth differences over `threshold`. Also return the largest one."""
@@ -160,37 +161,12 @@ class DenseSamples:
         return rough[self._inside], largest
 
 
-def divide_edges(ends: Floats, pitch: Floats) -> tuple[Indices, Floats, Floats]:
-    """Divide the (m, 2, 2) edges into equal pieces that span at most `pitch`, along x and y.
-
-    Return the edge of each piece, and its start and its length as fractions of that edge.
-    """
-    counts = np.ceil((np.abs(ends[:, 1] - ends[:, 0]) / pitch).max(axis=1)).astype(np.intp)
-    edge = np.repeat(np.arange(len(ends)), counts)
-    return edge, concatenated_ranges(0 * counts, counts) / counts[edge], 1 / counts[edge]
-
-
 def evaluate(datum: Datum, points: Floats, t: float) -> Floats:
     """Return the datum at any number of (m, 2) `points`."""
     starts = range(0, len(points), _POINTS_PER_CALL)
     return np.concatenate([[], *(datum(points[i : i + _POINTS_PER_CALL], t) for i in starts)])
 
 
-def finite_limits(values: Floats) -> tuple[float, float]:
-    """Return numbers to put in place of −∞ and +∞, that lie well beyond the finite `values`."""
-    finite = values[np.isfinite(values)]
-    least, greatest = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    margin = max(greatest - least, abs(least), abs(greatest)) or 1
-    return least - margin, greatest + margin
-
-
-def is_solution(datum: Datum) -> bool:
-    """Return whether the datum is an earlier solution, with a kink at each edge of its mesh."""
-    function = datum.field.function
-    return function is not None and owning_solution(function.given) is not None
-
-
 def _rescaled(values: Floats, limits: tuple[float, float], reference: float | None) -> Floats:
-    if np.isinf(values).any():
-        values = np.nan_to_num(values, nan=np.nan, neginf=limits[0], posinf=limits[1])
+    values = without_infinities(values, limits)
     return values if reference is None else values / (np.abs(values) + reference)

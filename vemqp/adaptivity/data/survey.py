@@ -15,15 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vemqp.adaptivity.data.snapshots import DenseSamples, Snapshot, evaluate, finite_limits
+from vemqp.adaptivity.data.snapshots import DenseSamples, Snapshot, evaluate
 from vemqp.adaptivity.data.time_series import TimeSeries
 from vemqp.arrays import Floats, Indices, max_norm
-from vemqp.stepping.data.datum import GOLDEN_RATIO, Datum
+from vemqp.stepping.data.datum import GOLDEN_RATIO, Datum, finite_limits, irregular_times
 from vemqp.stepping.schemes import TimeGrid
 
-# The run is divided into this many intervals, with one sample in the middle two fifths of each. No
-# gap between samples is then as long as 1/500 of the run.
-_TIMES = 720
+TIMES = 720  # With this many `irregular_times`, no gap is as long as 1/500 of the run.
 _MAX_OBSTACLE_TIMES = 2000  # With more of the run's own times than this, the survey would be slow.
 
 _MAX_SHAPES = 6  # A datum that needs more fixed shapes than this is taken to move.
@@ -45,13 +43,6 @@ class DatumSurvey(NamedTuple):
     series: TimeSeries | None
 
 
-def survey_times(grid: TimeGrid) -> Floats:
-    """Return times that cover the run. They are irregular, so that no cycle can hide from them."""
-    jitter = np.random.default_rng(0).uniform(0.3, 0.7, _TIMES)
-    inside = grid.start_time + grid.duration * (np.arange(_TIMES) + jitter) / _TIMES
-    return np.unique(np.concatenate([[grid.time(0)], inside, [grid.time(grid.steps)]]))
-
-
 def survey(datum: Datum, samples: DenseSamples, grid: TimeGrid) -> DatumSurvey:
     """Sample `datum` at the points of `samples`, over the run that `grid` describes."""
     points = samples.points if datum.varies_in_space else samples.points[:1]
@@ -59,7 +50,7 @@ def survey(datum: Datum, samples: DenseSamples, grid: TimeGrid) -> DatumSurvey:
         snapshot = samples.snapshot(evaluate(datum, points, grid.start_time), grid.start_time, None)
         return DatumSurvey([snapshot] if snapshot else [], None)
 
-    times = survey_times(grid)
+    times = irregular_times(grid, TIMES)
     if datum.is_obstacle and grid.steps <= _MAX_OBSTACLE_TIMES:
         # An obstacle may act at single instants, such as the dates of a Bermudan option.
         times = np.union1d(times, [grid.time(n) for n in range(grid.steps)])
@@ -77,7 +68,10 @@ def survey(datum: Datum, samples: DenseSamples, grid: TimeGrid) -> DatumSurvey:
         limits = finite_limits(history)
         history = _finite(history, limits)
         rows, columns, moves = _cross_approximation(history - history[base], datum.noise)
-        images = {n: images[n] if n in images else evaluate(datum, points, times[n]) for n in [base, *rows]}
+        images = {
+            n: images[n] if n in images else evaluate(datum, points, times[n])
+            for n in [base, *rows]
+        }
         if moves or len(probes) >= len(points):
             break
         # The weights with which the images add up to the datum, at each time.

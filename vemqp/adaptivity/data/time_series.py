@@ -111,8 +111,12 @@ class TimeSeries:
         lagrange = [math.prod((s - b) / (a - b) for b in _NODES if b != a) for a in _NODES]
         errors = np.abs(values - (lagrange * seen).sum(axis=0))
         if self._moves:
-            unseen = np.abs(values - np.clip(values, seen.min(axis=0), seen.max(axis=0))).max(axis=1)
-            worst = np.maximum(np.quantile(errors, _MOVING_QUANTILE, axis=1), _UNSEEN_WEIGHT * unseen)
+            unseen = np.abs(values - np.clip(values, seen.min(axis=0), seen.max(axis=0))).max(
+                axis=1
+            )
+            worst = np.maximum(
+                np.quantile(errors, _MOVING_QUANTILE, axis=1), _UNSEEN_WEIGHT * unseen
+            )
         else:
             worst = errors.max(axis=1)
         return group_max(step, np.where(worst > self._noise, worst, 0), len(lengths), initial=0.0)

@@ -10,13 +10,7 @@ from vemqp.cli import options, output
 from vemqp.cli.backend_spec import find_backend
 from vemqp.cli.case import find_script
 from vemqp.cli.executors import open_executor
-from vemqp.cli.mesh_spec import (
-    is_rectangle,
-    mesh_for_script,
-    nominal_cell_count,
-    refined_spec,
-    smooth_option,
-)
+from vemqp.cli.mesh_spec import is_rectangle, mesh_for_script, nominal_cell_count, refined_spec
 from vemqp.tables import csv_table, json_text
 
 if TYPE_CHECKING:
@@ -64,7 +58,7 @@ _RESULT_FILES = ("convergence.png", "convergence.csv", "convergence.json", "quan
 @click.option("--mesh", metavar="KIND:N|FILE", help="The first level's mesh, as for `vemqp run`.")
 @options.box
 @options.seams
-@smooth_option
+@options.smooth
 @click.option("--steps", type=int, help="The first level's number of time steps.")
 @options.scheme
 @options.mass

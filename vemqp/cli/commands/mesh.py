@@ -7,7 +7,7 @@ import click
 
 import vemqp
 from vemqp.cli import options, output
-from vemqp.cli.mesh_spec import make_mesh, parse_generator, smooth_option
+from vemqp.cli.mesh_spec import make_mesh, parse_generator
 from vemqp.tables import json_text
 from vemqp.wording import counted
 
@@ -32,7 +32,7 @@ from vemqp.wording import counted
     help="The random seed. Another seed gives another Voronoi mesh of the same size.",
 )
 @options.seams
-@smooth_option
+@options.smooth
 @click.option("--out", type=options.FILE, help="Write the mesh to this .vtu, .off or .mat file.")
 @click.option("--plot", type=options.FILE, help="Draw the mesh in this .png, .svg or .pdf file.")
 @options.force

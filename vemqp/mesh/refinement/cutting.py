@@ -41,6 +41,10 @@ class Cuts(NamedTuple):
         return Cuts(*(column[chosen] for column in self))
 
 
+NO_CUTS = Cuts(np.empty(0, np.intp), np.empty((0, 2, 2), np.intp), np.empty((0, 2)), np.empty(0))
+NO_POINTS = EdgePoints(np.empty((0, 2), np.intp), np.empty(0))
+
+
 def are_convex(vertices: Floats, cells: Cells) -> Mask:
     """Return which of the counter-clockwise cells have no reflex corner."""
     edges = vertices[cells.heads] - vertices[cells.indices]

@@ -4,20 +4,27 @@ Numbers, arrays and data by region have no features that the mesh could miss. A 
 any: it may jump inside a cell or a step, or have a peak between the points that a run samples.
 """
 
+import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from vemqp.arrays import Floats, Indices, Mask, max_norm
+from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.mesh.topology import edge_keys
 from vemqp.problem import Problem
 from vemqp.problem.data import Field
+from vemqp.problem.functions import owning_solution
 from vemqp.stepping.data.discretisation import Discretisation
 from vemqp.stepping.data.obstacles import finite_size
 from vemqp.stepping.data.points import edges_of
 from vemqp.stepping.schemes import TimeGrid
+from vemqp.wording import place
+
+logger = logging.getLogger(__name__)
 
 GOLDEN_RATIO = 0.6180339887498949  # The fractional parts of its multiples fill [0, 1) evenly.
 
@@ -48,6 +55,8 @@ class Datum:
         The value at which it is evaluated if it depends on the solution.
     noise : float
         A variation up to this size may be rounding error.
+    may_be_nan : bool
+        Whether a value that the run would refuse is returned as NaN, and not raised as an error.
     """
 
     parameter: str
@@ -57,6 +66,13 @@ class Datum:
     on_edges: bool
     u: float
     noise: float
+    may_be_nan: bool = False
+
+    @property
+    def is_solution(self) -> bool:
+        """Whether it is an earlier solution, which has a kink at each edge of its own mesh."""
+        assert self.field.function is not None
+        return owning_solution(self.field.function.given) is not None
 
     @property
     def is_obstacle(self) -> bool:
@@ -80,7 +96,7 @@ class Datum:
         return self.field.varies_in_time and self.parameter != "initial"
 
     def __call__(self, points: Floats, t: float) -> Floats:
-        """Return the values at the (m, 2) `points`. They are not checked, and may be NaN.
+        """Return the values at the (m, 2) `points`.
 
         A pair or a matrix becomes a weighted sum of its entries, which has the features of each.
         """
@@ -90,11 +106,14 @@ class Datum:
         if self.field.depends_on_u:
             arrays["u"] = np.full(len(x), self.u)
         values = function.evaluate(t, arrays, self.field.shapes)
-        if values.ndim == 1:
+        if values.ndim > 1:
+            weights = GOLDEN_RATIO ** np.arange(np.prod(values.shape[1:]))
+            values = values.reshape(len(x), len(weights)) @ (weights / weights.sum())
+        if not (invalid := self.field.invalid(values)).any():
             return values.copy()  # The function may use its array again.
-        entries = values.reshape(len(x), -1)
-        weights = GOLDEN_RATIO ** np.arange(entries.shape[1])
-        return entries @ (weights / weights.sum())
+        if not self.may_be_nan:
+            raise ProblemError(f"it is not finite at {place(points[invalid.argmax()], t)}")
+        return np.where(invalid, np.nan, values)
 
     def cells(self, mesh: Mesh) -> Mask:
         """Mark the cells in which it applies."""
@@ -139,6 +158,42 @@ def function_data(discretisation: Discretisation, grid: TimeGrid) -> list[Datum]
     return [d for d in data if (len(d.edges(mesh)) if d.on_edges else d.cells(mesh).any())]
 
 
+def irregular_times(grid: TimeGrid, count: int) -> Floats:
+    """Return the run's two ends, and a time in the middle two fifths of each of `count` intervals.
+
+    They are irregular, so that no cycle can keep in phase with them.
+    """
+    jitter = np.random.default_rng(0).uniform(0.3, 0.7, count)
+    inside = grid.start_time + grid.duration * (np.arange(count) + jitter) / count
+    return np.unique(np.concatenate([[grid.time(0)], inside, [grid.time(grid.steps)]]))
+
+
+def finite_limits(values: Floats) -> tuple[float, float]:
+    """Return numbers to put in place of −∞ and +∞, that lie well beyond the finite `values`."""
+    finite = values[np.isfinite(values)]
+    least, greatest = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    margin = max(greatest - least, abs(least), abs(greatest)) or 1
+    return least - margin, greatest + margin
+
+
+def without_infinities(values: Floats, limits: tuple[float, float] | None = None) -> Floats:
+    """Return `values` with `limits` in place of −∞ and +∞, by default their `finite_limits`."""
+    if not np.isinf(values).any():
+        return values
+    least, greatest = limits or finite_limits(values)
+    return np.nan_to_num(values, nan=np.nan, neginf=least, posinf=greatest)
+
+
+@contextmanager
+def skipped_if_it_fails(datum: Datum | None) -> Iterator[None]:
+    """Leave the block if the datum's function fails. A run needs it only at its own points."""
+    try:
+        yield
+    except ProblemError as error:
+        name = "A point source" if datum is None else datum.field.name
+        logger.info("%s is not checked for narrow peaks or jumps, because %s", name, error)
+
+
 def _functions(
     problem: Problem, mesh: Mesh
 ) -> Iterator[tuple[str, Field, str | None, tuple[str, ...], bool]]:
@@ -159,7 +214,9 @@ def _functions(
     conditions = problem.conditions()
     for number, (where, fields) in enumerate(conditions.items(), 1):
         later = tuple(name for name in list(conditions)[number:] if name is not None)
-        yield from ((key, field, where, later, True) for key, field in fields.items() if field.function)
+        yield from (
+            (key, field, where, later, True) for key, field in fields.items() if field.function
+        )
 
 
 def _typical_sizes(

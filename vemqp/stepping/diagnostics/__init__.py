@@ -7,27 +7,24 @@ mesh or the steps are visibly too coarse, and `ResolutionChecks` runs them.
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from vemqp.arrays import Floats
 from vemqp.errors import ResolutionWarning, warn
 from vemqp.stepping.data import Discretisation
 from vemqp.stepping.diagnostics.maximum_principle import MaximumPrincipleCheck
+from vemqp.stepping.diagnostics.missed_data import missed_data
 from vemqp.stepping.diagnostics.peclet import PecletNumbers
 from vemqp.stepping.diagnostics.reaction_layer import ReactionLayerCheck
-from vemqp.stepping.diagnostics.unresolved_source import find_unresolved_source
 from vemqp.stepping.schemes import TimeGrid
 from vemqp.vem.lumped import LumpedSpace
 
 if TYPE_CHECKING:
     from vemqp.stepping.step import Step
 
-_SOURCE_TIMES = 3  # The source is examined at the first, the middle and the last step.
-
 
 class ResolutionChecks:
     """Gives each kind of `ResolutionWarning` at most once in a run, and appends it to `notes`."""
 
     def __init__(
-        self, discretisation: Discretisation, grid: TimeGrid, initial: Floats, notes: list[str]
+        self, discretisation: Discretisation, grid: TimeGrid, notes: list[str], check_data: bool
     ) -> None:
         self._discretisation, self._notes = discretisation, notes
         self._checks: list[Callable[[Step], str | None]] = []
@@ -38,9 +35,8 @@ class ResolutionChecks:
         problem = discretisation.problem
         if problem.field("reaction").constant != 0 and not problem.has_terms:
             self._checks.append(ReactionLayerCheck(discretisation, grid.steps))
-        times = grid.sample_times(_SOURCE_TIMES)
-        if unresolved := find_unresolved_source(discretisation, times, initial):
-            self._warn(unresolved.message)
+        for message in missed_data(discretisation, grid) if check_data else ():
+            self._warn(message)
 
     def check(self, step: "Step") -> None:
         """Run the checks that have not warned yet on a solved step."""
