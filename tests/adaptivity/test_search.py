@@ -213,10 +213,10 @@ def test_bdf2_is_advised_only_if_it_is_not_in_use(scheme):
     assert ("bdf2" in solution.estimate.stopped) == (scheme == "euler")
 
 
-@pytest.mark.filterwarnings("ignore::vemqp.ResolutionWarning")
-def test_a_narrow_source_beyond_the_budget_is_reported(caplog):
-    caplog.set_level(logging.INFO, logger="vemqp")
+def test_a_narrow_source_beyond_the_budget_is_reported():
     problem = Problem(source=lambda x, y: np.exp(-((x - 0.3) ** 2 + (y - 0.4) ** 2) / 1e-4))
-    solution = solve(problem, meshes.squares(4), accuracy=0.01, max_vertices=30)
+    with pytest.warns(ResolutionWarning, match="resolving source.*Raise max_vertices"):
+        solution = solve(problem, meshes.squares(4), accuracy=0.01, max_vertices=30)
     assert len(solution.mesh.vertices) <= 30
-    assert "narrow source may still be unresolved" in caplog.text
+    assert not solution.estimate.reached
+    assert solution.estimate.total > 0.5

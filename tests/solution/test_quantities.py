@@ -122,7 +122,7 @@ def test_quantities_do_not_depend_on_which_frames_are_kept(circle, scheme):
 
 def test_bdf2_has_the_exact_rate_of_a_quadratic():
     problem = Problem(boundary=lambda x, y, t: t**2, final_time=1)
-    solution = solved(problem, meshes.squares(2), times=[0, 0.2, 0.7, 1], scheme="bdf2")
+    solution = solved(problem, meshes.squares(2), times=[0, 0.25, 0.7, 1], scheme="bdf2")
     assert solution.rate(0, 0, [0.7, 1]) == pytest.approx([1.4, 2])
 
 

@@ -69,7 +69,7 @@ def test_the_bound_holds_with_two_obstacles_and_variable_coefficients(backend, t
 
 def test_no_bound_is_claimed_where_none_is_proved(circle):
     mesh = meshes.squares(4, box=BOX)
-    assert solve(circle, mesh, times=[0, 0.1, 0.5], scheme="bdf2").error_bound is None
+    assert solve(circle, mesh, times=[0, 0.2, 0.5], scheme="bdf2").error_bound is None
 
 
 @pytest.mark.filterwarnings("error")

@@ -63,5 +63,5 @@ def test_the_bound_of_bdf2_holds_at_every_step(reaction):
 
 def test_the_bound_of_bdf2_ends_with_the_equal_steps():
     problem = Problem(source=1, final_time=1)
-    steps = march(problem, meshes.squares(4), times=[0, 0.1, 0.2, 0.6, 1], scheme="bdf2")
+    steps = march(problem, meshes.squares(4), times=[0, 0.2, 0.4, 0.7, 1], scheme="bdf2")
     assert [step.error_bound is None for step in steps] == [False, False, True, True]

@@ -76,12 +76,13 @@ _BUDGET_RATIO, _EXTRA_VERTICES, _EXTRA_STEPS = 8, 30_000, 3000
 
 
 class ErrorAnalysis(NamedTuple):
-    """An estimate, with the details that guide refinement. The arrays are relative to `scale`."""
+    """An estimate, with the details that guide refinement. The cells' errors are relative."""
 
     estimate: Estimate
     local_errors: Floats  # (n_cells,): the largest space error in each cell
     indicators: Floats  # (n_cells,): the space error that arises in each cell
     singular_vertices: SingularVertices
+    time_errors: Floats  # (n_vertices,): the signed error due to the steps, in the units of u
     size: float  # max|u| at the final time
     scale: float  # what errors in u are divided by
 
@@ -122,6 +123,7 @@ def _with_estimate(runner: Runner, problem: Problem, solution: Solution) -> Solu
     every_frame, notes = solution, solution.notes
     if runner.quantity is not None and len(solution.times) <= grid.steps and times is not None:
         every_frame = runner.repeat(refined, times)
+    runner.options = replace(runner.options, jumping_data=data.jumping_data())
     computed = runner.result_of(every_frame)
     if every_frame is not solution:
         notes += runner.notes_on_kept_frames(solution, computed.quantity)
@@ -197,7 +199,13 @@ def analyse_error(
     indicators = space.indicators + _LOCAL_ERROR_WEIGHT * space.local_errors
     indicators = _raise_to_local_mean(refined.mesh, indicators) / scale
     return ErrorAnalysis(
-        estimate, space.local_errors / scale, indicators, space.singular_vertices, size, scale
+        estimate,
+        space.local_errors / scale,
+        indicators,
+        space.singular_vertices,
+        time_error("values"),
+        size,
+        scale,
     )
 
 
@@ -243,7 +251,7 @@ def _lengthen_steps(
     time_error = relative_difference(runner, computed, halved)
     harmless_stride = _HARMLESS_TIME_ERROR**root / time_error**root if time_error else np.inf
     stride = int(min(_MAX_STRIDE, len(times) / _MIN_LONGER_STEPS, harmless_stride))
-    if stride < 2:
+    if stride < 2 or not steps.may_merge:
         return times, computed
 
     fewer_times = np.union1d(np.append(times[:-1:stride], times[-1]), steps.jumps)

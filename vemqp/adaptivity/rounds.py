@@ -20,7 +20,7 @@ from vemqp.adaptivity.estimate import ErrorAnalysis, analyse_error
 from vemqp.adaptivity.goal import Goal, Resource
 from vemqp.adaptivity.marking import plan_mesh, vertices_needed
 from vemqp.adaptivity.runner import SOLVER_ERROR_OVER_TOL, Runner
-from vemqp.adaptivity.time_steps import FittedSteps, StepSizeMonitor, plan_times
+from vemqp.adaptivity.time_steps import FittedSteps, StepSizeMonitor, plan_last_steps, plan_times
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arrays import Floats
 from vemqp.errors import ResolutionWarning, VemqpError
@@ -56,6 +56,7 @@ _WORTHWHILE_GROWTH = 1.1  # A refinement that the budget limits to less than thi
 
 # Giving up
 _MAX_UNRESOLVED = 0.3  # The data that are missed may take up this fraction of the accuracy.
+_MINOR_CAUSE = 0.01  # If they are this fraction of the error, the rest gives better advice.
 _MAX_ROUNDS = 30  # The work grows geometrically, so a search that converges needs far fewer.
 # The search stops early if it predicts a need of this many times the budget, but not while a round
 # is cheap. The cost is vertices × steps, with a minimum of steps that stands for the set-up.
@@ -201,7 +202,7 @@ def plan_next_round(
     times = None if latest.monitor is None else latest.monitor.times
     if latest.monitor is not None and fitted is not None and time_reduction < 1:
         reduction = time_reduction ** (1 / rounds_left)
-        times = _next_times(latest.monitor, fitted, reduction, min_growth, goal)
+        times = _next_times(latest, fitted, reduction, min_growth, goal)
 
     # If the budget blocks one part, refining the other helps only until it is half as large.
     finer_mesh = refined is not latest.refined
@@ -254,14 +255,20 @@ def _next_mesh(
 
 
 def _next_times(
-    monitor: StepSizeMonitor,
+    latest: SolvedRound,
     fitted: FittedSteps,
     reduction: float,
     min_growth: float,
     goal: Goal,
 ) -> Floats:
     """Return times with more steps, or the same ones if the budget leaves no room."""
+    monitor = latest.monitor
+    assert monitor is not None
     reduction = min(reduction, min_growth**-monitor.order)
+    if goal.quantity is None:  # A quantity may read any time.
+        times = plan_last_steps(monitor, monitor.memory(latest.analysis.time_errors), reduction)
+        if times is not None and len(times) <= goal.budget("steps") + 1:
+            return times
     times, limited = plan_times(monitor, fitted, reduction, goal.budget("steps"))
     if limited and len(times) < _WORTHWHILE_GROWTH * len(monitor.times):
         return monitor.times
@@ -294,9 +301,9 @@ def _over_budget(
     )
 
 
-def check_data_resolved(unresolved: Unresolved, goal: Goal) -> None:
+def check_data_resolved(unresolved: Unresolved, latest: SolvedRound, goal: Goal) -> None:
     """Raise `AccuracyNotReachable` if the data that are `unresolved` leave no room for the goal."""
-    if unresolved.error <= _MAX_UNRESOLVED * goal.accuracy:
+    if unresolved.error <= max(_MAX_UNRESOLVED * goal.accuracy, _MINOR_CAUSE * latest.error):
         return
     if (resource := unresolved.resource) is None:
         raise AccuracyNotReachable(

@@ -180,7 +180,7 @@ class _ObservedRun(Run):
         options: Options,
         observer: StepObserver | None,
     ) -> None:
-        super().__init__(problem, mesh, replace(options, steps=None, times=times, check_data=False))
+        super().__init__(problem, mesh, replace(options, steps=None, times=times))
         self._observer = observer
         self.spread = 0.0
 

@@ -149,7 +149,7 @@ def _rounds(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Iterato
             refined, times = _refine_after_failure(error, refined, times, goal)
             continue
         yield latest
-        check_data_resolved(unresolved, goal)
+        check_data_resolved(unresolved, latest, goal)
         if latest.reliable and latest.error <= goal.accuracy:
             return
         space_errors.append(latest.space_error)
@@ -181,9 +181,10 @@ def _first_round(
 
     data, tolerance = SurveyedData(problem, mesh, grid), _DATA_FRACTION * goal.accuracy
     refined, _, in_space = data.fit_mesh(refined, tolerance, goal.budget("vertices"))
-    if problem.steady:
-        return refined, None, in_space
-    fitted, in_time = data.fit_steps(required, longest, tolerance, goal.budget("steps"))
+    fitted, in_time = None, Unresolved()
+    if not problem.steady:
+        fitted, in_time = data.fit_steps(required, longest, tolerance, goal.budget("steps"))
+    runner.options = replace(runner.options, jumping_data=data.jumping_data())
     return refined, fitted, in_space.and_also(in_time)
 
 

@@ -9,6 +9,7 @@ All the steps are chosen before the run starts, and none is rejected during it. 
 halving equal steps, so there are few different lengths, and matrix factorisations can be reused.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -37,6 +38,10 @@ _UNIFORM_FRACTION = 0.4
 _COUNT_GROWTH = 1.04
 # A step is halved if it is this many times the wanted length, which is between one step and two.
 _HALVING_RATIO = 1.5
+_LOCAL_ERROR_SHARE = 0.2  # A local error is about this fraction of the difference, or more.
+# Errors may arise this many times as long before the end as they seem to, since they partly cancel.
+_MEMORY_SAFETY = 10
+_SHORT_MEMORY = 0.2  # Refining the last steps alone is tried for up to this fraction of the run.
 _MAX_HALVINGS = 8  # This limits the number of different lengths.
 # This allows a step twice as long as the one before, with a margin. BDF2 is stable below 1 + √2.
 _MAX_STEP_RATIO = 2.2
@@ -49,6 +54,7 @@ class FittedSteps(NamedTuple):
     required: Floats  # those of the times that any later steps must have too
     jumps: Floats  # those of the required times at which the data jump
     follow_data: bool = False  # whether the data needed any of the steps to be this short
+    may_merge: bool = True  # False if a source's sharp edge moves, which longer steps sample badly
 
 
 class StepSizeMonitor:
@@ -109,6 +115,18 @@ class StepSizeMonitor:
         m = uniform_filter1d(m, 1 + 2 * (len(lengths) // _SMOOTHING_DIVISOR), mode="nearest")
         return np.maximum(m, 0) / np.average(m, weights=lengths)
 
+    def memory(self, final_error: Floats) -> float:
+        """Return how long before the end the `final_error` (n_vertices,) may have arisen.
+
+        It is a safe multiple of the shortest such time whose local errors add up to that error. If
+        it is too short, the next round finds a longer one, since its last steps have less error.
+        """
+        local_errors = _LOCAL_ERROR_SHARE * np.nan_to_num(self._differences[::-1])
+        count = int(np.searchsorted(np.cumsum(local_errors), self._norm(final_error))) + 1
+        return float(
+            self.times[-1] - self.times[max(len(local_errors) - _MEMORY_SAFETY * count, 0)]
+        )
+
     def _norm(self, values: Floats) -> float:
         return float(np.sqrt(self._weights @ values**2))
 
@@ -151,12 +169,26 @@ def plan_times(
         )
         if fitted.follow_data:
             times = _halve_until(times, fitted.times, np.arange(len(fitted.times), dtype=float))
-        times = _limit_growth(times, fitted.jumps)
+        times = limit_growth(times, fitted.jumps)
         if len(times) > max_steps + 1:
             return TimePlan(chosen, limited=True)
         chosen = times if len(times) > len(old_times) else old_times
         count *= _COUNT_GROWTH
     return TimePlan(chosen, limited=False)
+
+
+def plan_last_steps(monitor: StepSizeMonitor, memory: float, reduction: float) -> Floats | None:
+    """Halve only the last steps, if the solution forgets earlier errors, as it does under cycles.
+
+    The last stretch of length `memory` is halved often enough for the `reduction`, and each earlier
+    stretch once less. Return None if that would be a large part of the run.
+    """
+    times, halvings = monitor.times, math.ceil(-math.log2(reduction) / monitor.order)
+    if halvings * memory > _SHORT_MEMORY * (times[-1] - times[0]):
+        return None
+    for stretches in range(halvings, 0, -1):
+        times = halve_steps(times, times[1:] > times[-1] - stretches * memory)
+    return times
 
 
 def uniform_steps(required_times: Floats, longest: float) -> Floats:
@@ -182,7 +214,7 @@ def _halve_until(times: Floats, knots: Floats, steps_wanted: Floats) -> Floats:
     return times
 
 
-def _limit_growth(times: Floats, jumps: Floats) -> Floats:
+def limit_growth(times: Floats, jumps: Floats) -> Floats:
     """Halve any step that is too much longer than the one before, unless a jump lies between."""
     while True:
         lengths = np.diff(times)

@@ -7,6 +7,7 @@ region: an obstacle takes the stricter of its two values, and the initial state 
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,23 +33,23 @@ def with_values_at_jumps(problem: Problem, mesh: Mesh, ranges: Mapping[str, floa
 
     If anything changes, the initial state becomes an array, which may need to be clipped.
     """
-    space, changes = Space(mesh), {}
+    space = Space(mesh)
+    changes: dict[str, Any] = {}
     for name in ranges.keys() & {"lower", "upper"}:
         fixed = mesh.vertices[BoundaryConditions(problem, space).dofs.dirichlet]
-        field, given = problem.field(name), getattr(problem, name)
-        sign = 1 if name == "lower" else -1
-        closed = {
-            part: _closed(leaf, mesh, fixed, sign, _JUMP * ranges[name])
-            for part, leaf in (field.parts or {None: field}).items()
-            if leaf.function
-        }
-        changes[name] = closed[None] if field.parts is None else {**given, **closed}
+        close = partial(_closed, mesh, fixed, 1 if name == "lower" else -1, _JUMP * ranges[name])
+        field = problem.field(name)
+        if field.parts is None:
+            changes[name] = close(field)
+        else:
+            closed = {part: close(leaf) for part, leaf in field.parts.items() if leaf.function}
+            changes[name] = {**getattr(problem, name), **closed}
     if (changes or "initial" in ranges) and problem.earlier is None:
         changes["initial"] = _initial_values(problem, space, _JUMP * ranges.get("initial", np.inf))
     return replace(problem, **changes)
 
 
-def _closed(field: Field, mesh: Mesh, fixed: Floats, sign: int, jump: float) -> Any:
+def _closed(mesh: Mesh, fixed: Floats, sign: int, jump: float, field: Field) -> Any:
     """Return the obstacle with its stricter value on its jumps, except at the `fixed` vertices."""
     low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
     offsets, function = _OFFSETS * (high - low).max(), field.function

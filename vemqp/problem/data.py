@@ -274,6 +274,8 @@ class SampledField:
                 raise ProblemError(f"{field.name} cannot depend on u here")
             arrays["u"] = frozen(self._from_vertices(u))
         calls = 1 + len(x) // _POINTS_PER_CALL if field.varies_in_time else 1
+        if calls == 1:
+            return np.array(field.function.evaluate(t, arrays, field.shapes))
         chunks = {variable: np.array_split(array, calls) for variable, array in arrays.items()}
         results = []
         for i in range(calls):

@@ -11,7 +11,7 @@ References
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import lru_cache, partial
 
 import numpy as np
@@ -31,8 +31,9 @@ Norm = Callable[[Floats], float]
 
 # A change is examined if it differs from the trend of the step before by this fraction of itself.
 _OFF_TREND = 0.25
-# A datum jumps in a step if half of its change takes a sixteenth of the step or less.
-_BISECTIONS = 4
+# A datum jumps in a step if half of its change takes a thousandth of the step or less. With fewer
+# bisections, a ramp that begins late in a step would count too.
+_BISECTIONS = 10
 _HISTORY_WEIGHT = 1 / 3  # With equal steps, Ū adds this fraction of the last step's change.
 # Data that are integrated are watched at about this many points at most, to keep the cost small.
 _MAX_POINTS = 20_000
@@ -74,15 +75,19 @@ def bisect_to_jump(
 class Restarts:
     """The step numbers at which BDF2 restarts, as a container: ``n in restarts``.
 
-    They depend on the data and the times alone, so a resumed run finds the same ones.
+    They depend on the data and the times alone, so a resumed run finds the same ones. If the names
+    of the `jumping` data are known, only those and the obstacles are watched.
     """
 
-    def __init__(self, discretisation: Discretisation, grid: TimeGrid) -> None:
+    def __init__(
+        self, discretisation: Discretisation, grid: TimeGrid, jumping: Container[str] | None
+    ) -> None:
         self._grid, mesh = grid, discretisation.space.mesh
         self._latest = 1, False
         self._watched = []
         for datum in function_data(discretisation, grid):
-            if datum.varies_in_time:
+            may_jump = jumping is None or datum.field.name in jumping or datum.is_obstacle
+            if datum.varies_in_time and may_jump:
                 points = datum.mesh_points(mesh)
                 stride = 1 if datum.at_vertices else 1 + len(points) // _MAX_POINTS
                 self._watched.append(_WatchedDatum(grid, partial(datum, points[::stride]), datum))
@@ -107,7 +112,7 @@ class _WatchedDatum:
         # In the mean, a source whose edge moves across the mesh changes continuously.
         self._norm: Norm = _largest if datum and datum.at_vertices else _total
         # Each step looks back at the few before it.
-        self._values = lru_cache(4 + 2 * _BISECTIONS)(self._evaluate)
+        self._values = lru_cache(2)(self._evaluate)
         self._rate = lru_cache(3)(self._mean_rate)
         self._jumps_in = lru_cache(2)(self._find_jump)
 
@@ -136,7 +141,11 @@ class _WatchedDatum:
         if self._norm(rate - self._rate(n - 1)) <= _OFF_TREND * size or self._is_noise(n, rate):
             return False
         ends = grid.time(n - 1), grid.time(n)
-        return bisect_to_jump(self._values, *ends, self._norm, _BISECTIONS) is not None
+
+        def signal(t: float) -> Floats:
+            return self._values(t) if t in ends else self._evaluate(t)
+
+        return bisect_to_jump(signal, *ends, self._norm, _BISECTIONS) is not None
 
     def _halts(self, n: int) -> bool:
         """Return whether an obstacle slows down abruptly, so that BDF2 would carry u beyond it."""

@@ -55,7 +55,8 @@ class Options:
     tol: float = DEFAULT_TOL
     warm_start: bool = True
     progress: bool = False
-    check_data: bool = True  # An estimate or a search examines the data itself, once for all runs.
+    # An estimate or a search examines the data once for all its runs, and names those that jump.
+    jumping_data: frozenset[str] | None = None
 
     def __post_init__(self) -> None:
         _box_solver(self.backend, self.tol)  # This refuses a bad backend or tol.
@@ -119,8 +120,9 @@ class Run:
         self.steps_done = 0
         self.recent_values: deque[Floats] = deque([initial], maxlen=_RECENT_STEPS)
         self.discretisation.check_data(self.grid.sample_times(_CHECKED_TIMES), initial)
-        is_multistep = options.scheme == "bdf2" and not problem.steady
-        self.restarts = Restarts(self.discretisation, self.grid) if is_multistep else ()
+        self.restarts: Restarts | tuple[()] = ()
+        if options.scheme == "bdf2" and not problem.steady:
+            self.restarts = Restarts(self.discretisation, self.grid, options.jumping_data)
         if self.conic_stepper:
             self.conic_stepper.compile_first(self.assemble())
         self.solver = self.make_solver(options.backend, options.tol)
@@ -130,7 +132,7 @@ class Run:
         self.error_bound = ErrorBound(self.grid, options.scheme, dofs, exists=self.is_single_box_qp)
         self.notes = list(self.stepper.notes)
         self._checks = ResolutionChecks(
-            self.discretisation, self.grid, self.notes, options.check_data
+            self.discretisation, self.grid, self.notes, options.jumping_data is None
         )
         self._conservation = Conservation(self.discretisation)
         self._areas = dofs.restrict(self.discretisation.space.vertex_areas)

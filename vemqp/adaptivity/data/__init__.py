@@ -62,6 +62,10 @@ class SurveyedData:
                 )
                 self._histories.append(series)
 
+    def jumping_data(self) -> frozenset[str]:
+        """Return the names of the data in which `fit_steps` has found a jump in time."""
+        return frozenset(series.name for series in self._histories if series.jumps)
+
     def fit_mesh(
         self, refined: RefinedProblem, tolerance: float, max_vertices: int
     ) -> tuple[RefinedProblem, Indices, Unresolved]:
@@ -72,4 +76,6 @@ class SurveyedData:
         self, required: Floats, longest: float, tolerance: float, max_steps: int
     ) -> tuple[FittedSteps, Unresolved]:
         """Return steps that resolve the data. See `in_time.fit_steps`."""
-        return fit_steps(self._histories, required, longest, tolerance, max_steps)
+        fitted, unresolved = fit_steps(self._histories, required, longest, tolerance, max_steps)
+        jump_moves = any(each.has_jumps and each.later is not None for each in self._snapshots)
+        return fitted._replace(may_merge=not jump_moves), unresolved

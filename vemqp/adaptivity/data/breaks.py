@@ -93,7 +93,8 @@ def all_breaks(f: Function, starts: Floats, ends: Floats, noise: float, values: 
     for _ in range(_GENERATIONS - 1):
         segments, at = np.tile(found[-1].segments, 2), found[-1].fractions
         low, high = np.append(low, at + _GAP), np.append(at - _GAP, high)
-        segments, low, high = (a[high - low > _GAP] for a in (segments, low, high))
+        has_room = high - low > _GAP
+        segments, low, high = segments[has_room], low[has_room], high[has_room]
         if not len(segments):
             break
         pieces = points_along(starts[segments], ends[segments], np.column_stack([low, high]))

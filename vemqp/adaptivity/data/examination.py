@@ -35,10 +35,12 @@ from vemqp.mesh.refinement.cutting import (
     line_crossings,
 )
 from vemqp.mesh.topology import edge_keys, half_edges
+from vemqp.stepping.data.datum import GOLDEN_RATIO
 from vemqp.vem.quadrature import triangle_rule
 
 # Cells and edges are shrunk by this fraction, so that an interface along the mesh is not seen.
 _INSET = SNAPPING / 3
+_MAX_ROUGH_PIXELS = 40  # in the fit of one cell
 _FITTED_STRIDE = 3  # The fit in a cell uses every third of the samples on its boundary.
 # A misfit in an obstacle or in Dirichlet data counts in full if it is this fraction of the domain
 # wide. A narrower one counts in proportion, since it can only displace a feature by its width.
@@ -49,6 +51,8 @@ _MIN_SHARES = 16
 # There it is enough that no cell misses more than this fraction of the datum.
 _SEEN = 0.02
 _STATIC_WINDOW = np.array([-0.9e-6, 1.1e-6])  # A static break is found again within this window.
+_MIN_DEPTH = 1e-4  # No piece is cut off that is thinner than this fraction of a pixel.
+_STRAIGHT = 1e-6  # An interface is straight if its sagitta is below this fraction of its chord.
 _PARABOLIC_AREA = 2 / 3  # of the rectangle around the segment between an arc and its chord
 
 
@@ -57,6 +61,7 @@ class Findings(NamedTuple):
 
     to_split: Mask  # (n_cells,)
     cuts: Cuts
+    is_exact: Mask  # which of the cuts follow a straight interface
     new_vertices: EdgePoints
     watched: Mask  # (n_cells,) the cells whose children must be examined
     error: float  # the relative size of what is missed, or 0 if the mesh is good enough
@@ -76,7 +81,7 @@ class _Misfits:
         # The initial state is read at the vertices too, but it soon acts by its integral alone.
         self._pointwise = datum.at_vertices and datum.parameter != "initial"
         self._is_rough, self._is_moving = is_rough, is_moving
-        shares = 1 if self._pointwise else max(np.count_nonzero(is_rough), _MIN_SHARES)
+        shares = 1 if self._pointwise else max(int(is_rough.sum()), _MIN_SHARES)
         self._allowed = np.where(is_moving, _SEEN, tolerance / shares)
 
     def __call__(self, rows: Indices, sizes: Floats, widths: Floats, lengths: Floats) -> Floats:
@@ -111,7 +116,9 @@ def examine_cells(
     triangulation = triangulate(mesh, watched)
     rule, in_watched = triangle_rule(triangulation), np.append(watched, False)
     rough, lattice = (p[in_watched[owners[p]]] for p in (snapshot.rough, snapshot.lattice))
-    pixels = np.append(rough, lattice)
+    # A cell that is rough all over needs only some of its pixels.
+    crowding = np.bincount(owners[rough])[owners[rough]] / _MAX_ROUGH_PIXELS
+    pixels = np.append(rough[np.arange(len(rough)) * GOLDEN_RATIO % 1 * crowding < 1], lattice)
     inside = np.concatenate([rule.points, raster.points(pixels)])
     on_edges, edge_values = on_edges[:, ::_FITTED_STRIDE], edge_values[:, ::_FITTED_STRIDE]
     points = np.concatenate([on_edges.reshape(-1, 2), inside])
@@ -131,9 +138,10 @@ def examine_cells(
     widths = mesh.areas[ids] / diameters
     multiples = measure(np.arange(count), sizes, widths, diameters)
 
-    # An obstacle acts only at vertices, so it is missed by a cell that its edge barely enters.
-    is_obstacle = snapshot.datum.is_obstacle
-    may_cut = are_convex(mesh.vertices, cells) & ((multiples > 1) | is_obstacle)
+    # An obstacle acts only at vertices, and a little conductor short-circuits a whole cell. So these
+    # are missed by a cell that their interface barely enters.
+    always_cut = snapshot.datum.is_obstacle or snapshot.datum.parameter == "diffusion"
+    may_cut = are_convex(mesh.vertices, cells) & ((multiples > 1) | always_cut)
     breaks = breaks.subset(is_static & may_cut[break_rows])
     ends = corners[breaks.segments], corners[cells.following[breaks.segments]]
     at_breaks = points_along(*ends, breaks.fractions[:, None])[:, 0]
@@ -141,6 +149,7 @@ def examine_cells(
         snapshot, snapshot.noise, cells, corners, cells.owner[breaks.segments], at_breaks
     )
     cuts, to_cut = NO_CUTS, np.zeros(count, dtype=bool)
+    is_exact = chords.sagittas < _STRAIGHT * chords.lengths
     if len(row := chords.cells):
         cuts = line_crossings(mesh, ids[row], chords.starts, chords.directions)
 
@@ -150,7 +159,9 @@ def examine_cells(
 
         if_cut = of_strips(_PARABOLIC_AREA * chords.sagittas)
         if_uncut = of_strips(_PARABOLIC_AREA * chords.sagittas + np.abs(cuts.depths))
-        to_cut[row] = (if_cut <= 1) & (cuts.depths != 0) & ((if_uncut > 1) | is_obstacle)
+        depths = np.abs(cuts.depths)
+        can_cut = (if_cut <= 1) & (depths > _MIN_DEPTH * raster.pitch.max())
+        to_cut[row] = can_cut & ((if_uncut > 1) | (always_cut & (depths > chords.sagittas)))
 
         # An interface may be so close to the cell's boundary that only the rest of the cell counts.
         chord = np.full(count, -1)
@@ -163,11 +174,11 @@ def examine_cells(
         rest = misfit(points[sample], values[sample], rows[sample], count)
         of_rest = measure(np.arange(count), rest.sizes * ~rest.is_smooth, widths, diameters)
         multiples = np.where(chord >= 0, of_rest, multiples)
-        cuts = cuts.subset(to_cut[row])
+        cuts, is_exact = cuts.subset(to_cut[row]), is_exact[to_cut[row]]
 
     to_split, still_watched = np.zeros((2, len(mesh.cells)), dtype=bool)
     to_split[ids], still_watched[ids] = (multiples > 1) & ~to_cut, is_rough
-    return Findings(to_split, cuts, NO_POINTS, still_watched, measure.total(multiples))
+    return Findings(to_split, cuts, is_exact, NO_POINTS, still_watched, measure.total(multiples))
 
 
 def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: float) -> Findings:
@@ -205,7 +216,9 @@ def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: flo
             True
         )
     new_vertices = EdgePoints(edges[rows[new]], at[new])
-    return Findings(to_split, NO_CUTS, new_vertices, to_split, measure.total(multiples))
+    return Findings(
+        to_split, NO_CUTS, np.empty(0, dtype=bool), new_vertices, to_split, measure.total(multiples)
+    )
 
 
 def _are_static(snapshot: Snapshot, starts: Floats, ends: Floats, breaks: Breaks) -> Mask:

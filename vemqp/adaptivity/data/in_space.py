@@ -14,8 +14,9 @@ from vemqp.mesh.raster import Raster
 from vemqp.mesh.refinement.cutting import Cuts, EdgePoints
 from vemqp.stepping.data.datum import skipped_if_it_fails
 
-# Each pass halves the cells at a feature, or makes one cut in each. Forty reach the rounding error.
-_MAX_PASSES = 40
+# Each pass halves the cells at a feature, or makes one cut in each. Forty of each reach the limit of
+# the coordinates' precision.
+_MAX_PASSES = 80
 # A cell that has only one point of the lattice is smaller than any feature that is not rough.
 _MIN_LATTICE_POINTS = 2
 
@@ -75,16 +76,26 @@ def _examine(
 
 
 def _improve(refined: RefinedProblem, findings: list[Findings]) -> tuple[RefinedProblem, Indices]:
-    """Split cells, or else cut them. Cuts come last, since splitting their pieces gives slivers."""
-    unchanged = refined, np.arange(len(refined.mesh.cells))
+    """Make the exact cuts, or else split cells, or else make the other cuts.
+
+    Cuts along a curve come last, since splitting their pieces would call for more cuts beside them.
+    """
+    mesh, unchanged = refined.mesh, (refined, np.arange(len(refined.mesh.cells)))
     if not findings:
         return unchanged
-    finer, parents = refined.refined(np.any([found.to_split for found in findings], axis=0))
-    if finer.mesh is not refined.mesh:
-        return finer, parents
-    cuts = Cuts(*map(np.concatenate, zip(*(found.cuts for found in findings), strict=True)))
-    cuts = cuts.subset(np.unique(cuts.cells, return_index=True)[1])
-    points = zip(*(found.new_vertices for found in findings), strict=True)
-    finer, parents = refined.cut(cuts, EdgePoints(*map(np.concatenate, points)))
-    same_size = len(finer.mesh.cells.indices) == len(refined.mesh.cells.indices)
-    return unchanged if same_size else (finer, parents)
+
+    def cut(cuts: list[Cuts]) -> tuple[RefinedProblem, Indices]:
+        joined = Cuts(*map(np.concatenate, zip(*cuts, strict=True)))
+        points = zip(*(found.new_vertices for found in findings), strict=True)
+        one_in_each = joined.subset(np.unique(joined.cells, return_index=True)[1])
+        return refined.cut(one_in_each, EdgePoints(*map(np.concatenate, points)))
+
+    for change in (
+        lambda: cut([found.cuts.subset(found.is_exact) for found in findings]),
+        lambda: refined.refined(np.any([found.to_split for found in findings], axis=0)),
+        lambda: cut([found.cuts for found in findings]),
+    ):
+        finer, parents = change()
+        if len(finer.mesh.cells.indices) > len(mesh.cells.indices):
+            return finer, parents
+    return unchanged

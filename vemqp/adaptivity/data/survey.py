@@ -76,7 +76,7 @@ def survey(datum: Datum, samples: DenseSamples, grid: TimeGrid) -> DatumSurvey:
             break
         # The weights with which the images add up to the datum, at each time.
         changes = history[:, columns] - history[base, columns]
-        weights = np.linalg.solve(changes[rows].T, changes.T).T
+        weights: np.ndarray = np.linalg.solve(changes[rows].T, changes.T).T
         weights = np.column_stack([1 - weights.sum(axis=1), weights])
         shapes = _finite(np.array([*images.values()]), limits)
         errors, worst = _approximation_errors(datum, samples, times, weights, shapes, limits)

@@ -1,7 +1,8 @@
 """The history of one datum at a few points: its jumps in time, and the steps that miss it."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _ALL_DIGITS = 60  # This many bisections reach neighbouring floating-point numbe
 # A change between two samples may be a jump if it differs from the trends on both sides by this
 # fraction of itself.
 _OFF_TREND = 0.3
+# After this many suspects in a row without a jump, the rest are left until the samples are denser.
+_MAX_FAILURES = 40
 _ROUNDING = 1e-12  # A change below this fraction of the values may be rounding error.
 # The fractions of a step at which a cubic is fitted, and at which it is checked. The irrational ones
 # cannot keep in phase with a cycle.
@@ -24,7 +27,15 @@ _NODES, _CHECKED_AT = (0.0, GOLDEN_RATIO**3, 0.5, 1.0), 2**-0.35
 # of the points' errors is used.
 _MOVING_QUANTILE = 0.75
 # What passes a point unseen within a step counts with this weight, since the points are many.
-_UNSEEN_WEIGHT = 0.1
+_MOVING_PEAK_WEIGHT = 0.1
+
+# A kink is sought where a change is off trend by this fraction of the datum's range.
+_MIN_KINK = 1e-3
+# Its interval shrinks this often, by this factor. The error falls as the square of the interval.
+_KINK_ITERATIONS, _KINK_SHRINKAGE = 4, 1 / 8
+_TANGENT_STEP = 1e-3  # the fraction of the interval over which a slope is taken
+
+_Found = TypeVar("_Found")
 
 
 class Jump(NamedTuple):
@@ -33,6 +44,14 @@ class Jump(NamedTuple):
     before: float
     after: float
     tightens: bool
+
+
+class StepErrors(NamedTuple):
+    """The distance of a datum from a cubic in each step."""
+
+    largest: Floats
+    mean: Floats
+    unseen_peak: Floats  # the largest part of it that lies beyond the range of the cubic's nodes
 
 
 class TimeSeries:
@@ -45,6 +64,8 @@ class TimeSeries:
     ----------
     jumps : list of Jump
         Those that have been found so far.
+    kinks : list of float
+        The times of the kinks that have been found so far.
     spread : float
         The largest range of the signal at one point.
     variation : float
@@ -60,6 +81,7 @@ class TimeSeries:
         self.name = datum.field.name if datum else "a point source"
         self.is_obstacle = datum is not None and datum.is_obstacle
         self.jumps: list[Jump] = []
+        self.kinks: list[float] = []
         duration = times[-1] - times[0]
         self.same_time = _SAME_TIME * duration + _SAME_TIME_ULPS * np.spacing(max_norm(times))
         self.spread = float(np.ptp(self._values, axis=0).max())
@@ -71,27 +93,35 @@ class TimeSeries:
 
         The search ends when there are over `limit` jumps.
         """
-        gaps = np.flatnonzero(np.diff(self._times) > self.same_time)
-        starts, ends = self._times[gaps], self._times[gaps + 1]
-        changes, lengths = self._values[gaps + 1] - self._values[gaps], (ends - starts)[:, None]
-        rates = np.pad(changes / lengths, ((1, 1), (0, 0)))
-        off_trend = np.minimum(*(np.abs(changes - lengths * r) for r in (rates[:-2], rates[2:])))
-        suspect = self._confirmed(off_trend) > _OFF_TREND * self._confirmed(changes) + self._noise
-        suspect &= among[np.clip(np.searchsorted(times, ends) - 1, 0, len(among) - 1)]
-        # An instant at which an obstacle acts is a sample between two gaps, so both jumps are found.
-        found = []
-        for start, end in zip(starts[suspect].tolist(), ends[suspect].tolist(), strict=True):
-            if len(self.jumps) > limit:
-                break
-            bracket = bisect_to_jump(self._signal, start, end, self._norm, _ALL_DIGITS)
-            if bracket:
-                found += bracket
-                change = self._signal(bracket[1]) - self._signal(bracket[0])
-                self.jumps.append(Jump(*bracket, self._tightens(change)))
-        self._sample(np.array(found))
+        gaps, changes, off_trend = self._gaps(times, among)
+        sizes = self._confirmed(off_trend)
+        sizes[sizes <= _OFF_TREND * self._confirmed(changes) + self._noise] = 0
 
-    def errors(self, times: Floats) -> Floats:
-        """Return for each step the largest distance of a sample from a cubic.
+        def locate(gap: int) -> tuple[float, float] | None:
+            return bisect_to_jump(self._signal, *gaps[gap].tolist(), self._norm, _ALL_DIGITS)
+
+        for before, after in _located(locate, sizes, limit - len(self.jumps)):
+            tightens = self._tightens(self._signal(after) - self._signal(before))
+            self.jumps.append(Jump(before, after, tightens))
+        self._sample(np.ravel([jump[:2] for jump in self.jumps]))
+
+    def find_kinks(self, times: Floats, among: Mask, limit: int) -> None:
+        """Do the same for kinks, such as those of a table that is interpolated linearly."""
+        if self._moves:  # A moving kink passes each point at another time.
+            return
+        gaps, _, off_trend = self._gaps(times, among)
+        sizes = off_trend.max(axis=1)
+        sizes[sizes <= _MIN_KINK * self.spread] = 0
+
+        def locate(gap: int) -> float | None:
+            point = off_trend[gap].argmax()
+            return _intersect_tangents(lambda t: self._signal(t)[point], *gaps[gap].tolist())
+
+        self.kinks += _located(locate, sizes, limit - len(self.kinks))
+        self._sample(np.array(self.kinks))
+
+    def errors(self, times: Floats) -> StepErrors:
+        """Compare the samples in each step with a cubic.
 
         The cubic passes through the step's ends and its middle, which a run with halved steps sees,
         and through one more point. A datum that follows it has no features that the run misses.
@@ -103,23 +133,40 @@ class TimeSeries:
         nodes[len(_NODES) - 1] = ends
         self._sample(nodes.ravel())
         step = np.clip(np.searchsorted(times, self._times) - 1, 0, len(lengths) - 1)
-        inside = np.flatnonzero((self._times > starts[step]) & (self._times < ends[step]))
+        inside = (self._times > starts[step]) & (self._times < ends[step])
+        inside &= ~np.isin(self._times, nodes[:-1])
         step, values = step[inside], self._values[inside]
 
         s = ((self._times[inside] - starts[step]) / (ends - starts)[step])[:, None]
         seen = self._values[np.searchsorted(self._times, nodes[:-1])[:, step]]
         lagrange = [math.prod((s - b) / (a - b) for b in _NODES if b != a) for a in _NODES]
         errors = np.abs(values - (lagrange * seen).sum(axis=0))
+        unseen = np.abs(values - np.clip(values, seen.min(axis=0), seen.max(axis=0)))
+        peaks = np.minimum(errors, unseen).max(axis=1)
         if self._moves:
-            unseen = np.abs(values - np.clip(values, seen.min(axis=0), seen.max(axis=0))).max(
-                axis=1
-            )
-            worst = np.maximum(
-                np.quantile(errors, _MOVING_QUANTILE, axis=1), _UNSEEN_WEIGHT * unseen
-            )
+            sizes = np.quantile(errors, _MOVING_QUANTILE, axis=1), _MOVING_PEAK_WEIGHT * peaks
         else:
-            worst = errors.max(axis=1)
-        return group_max(step, np.where(worst > self._noise, worst, 0), len(lengths), initial=0.0)
+            sizes = errors.max(axis=1), peaks
+        misfits, peaks = (a * (a > self._noise) for a in sizes)
+        misfits, count = np.maximum(misfits, peaks), len(lengths)
+        means = np.bincount(step, misfits, count) / np.bincount(step, minlength=count).clip(1)
+        return StepErrors(
+            group_max(step, misfits, count, 0), means, group_max(step, peaks, count, 0)
+        )
+
+    def _gaps(self, times: Floats, among: Mask) -> tuple[Floats, Floats, Floats]:
+        """Return the (m, 2) gaps between samples, their changes, and how far those are off trend.
+
+        That is the lesser of the distances from the trends of the two neighbouring gaps. It is zero
+        outside the steps that `among` marks.
+        """
+        rows = np.flatnonzero(np.diff(self._times) > self.same_time)
+        gaps = self._times[rows[:, None] + [0, 1]]
+        changes, lengths = self._values[rows + 1] - self._values[rows], np.diff(gaps)
+        rates = np.pad(changes / lengths, ((1, 1), (0, 0)))
+        off_trend = np.minimum(*(np.abs(changes - lengths * r) for r in (rates[:-2], rates[2:])))
+        step = np.clip(np.searchsorted(times, gaps[:, 1]) - 1, 0, len(among) - 1)
+        return gaps, changes, off_trend * among[step, None]
 
     def _sample(self, times: Floats) -> None:
         if len(new := np.setdiff1d(times, self._times)):
@@ -143,3 +190,40 @@ class TimeSeries:
             return False
         inwards = change if self._datum.parameter == "lower" else -change
         return bool(inwards.max() > self._noise)
+
+
+def _located(locate: Callable[[int], _Found | None], sizes: Floats, limit: int) -> list[_Found]:
+    """Return what `locate` finds in the gaps with positive `sizes`, starting with the largest."""
+    found: list[_Found] = []
+    failures = 0
+    for gap in np.argsort(-sizes)[: np.count_nonzero(sizes)].tolist():
+        if len(found) > limit or failures == _MAX_FAILURES:
+            break
+        result = locate(gap)
+        failures = failures + 1 if result is None else 0
+        found += [] if result is None else [result]
+    return found
+
+
+def _intersect_tangents(f: Callable[[float], float], start: float, end: float) -> float | None:
+    """Return the time of a kink in the interval, or None if there is none.
+
+    The tangents at the two ends meet at the kink. That is repeated on a shorter interval around
+    their intersection, which has the same change of slope unless f is smooth.
+    """
+    first_bend = 0.0
+    for _ in range(_KINK_ITERATIONS):
+        step, at_start, at_end = _TANGENT_STEP * (end - start), f(start), f(end)
+        if not start < start + step < end - step < end:  # The times have too few digits.
+            return None
+        before = (f(start + step) - at_start) / (start + step - start)
+        after = (at_end - f(end - step)) / (end - (end - step))
+        first_bend = first_bend or abs(after - before)
+        if not abs(after - before) > first_bend / 2:
+            return None
+        t = start + (at_end - at_start - after * (end - start)) / (before - after)
+        if not start < t < end:
+            return None
+        reach = (end - start) * _KINK_SHRINKAGE / 2
+        start, end = max(start, t - reach), min(end, t + reach)
+    return t

@@ -143,6 +143,6 @@ def _are_qp_files(targets: list[str]) -> bool:
 def _refuse_problem_options(case_options: dict[str, Any]) -> None:
     """Raise an error if an option such as ``--mesh`` was given together with QP files."""
     for name, value in case_options.items():
-        is_default = value in (None, "refuse")  # Only --seams has a default other than None.
+        is_default = value is None or value is False or (name, value) == ("seams", "refuse")
         if name != "target" and not is_default:
             raise click.UsageError(f"--{name} belongs to a problem, and means nothing for QPs")

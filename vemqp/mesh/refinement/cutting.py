@@ -103,7 +103,7 @@ def _vertices_at(mesh: Mesh, edges: Indices, fractions: Floats) -> tuple[Indices
     """Return the old or new vertex for each point on the (m, 2) `edges`, and the divided edges."""
     fractions = np.where(edges[:, 0] < edges[:, 1], fractions, 1 - fractions)
     edges = np.sort(edges, axis=1)
-    numbers = np.where(fractions < 0.5, *edges.T)
+    numbers = np.where(fractions < 0.5, edges[:, 0], edges[:, 1])
     new = np.flatnonzero(np.minimum(fractions, 1 - fractions) > SNAPPING)
     keys = edge_keys(edges[new], len(mesh.vertices))
     order = np.lexsort((fractions[new], keys))
