@@ -22,7 +22,6 @@ References
 """
 
 import logging
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -49,12 +48,10 @@ from vemqp.solution import Solution
 from vemqp.solution.estimate import Estimate
 from vemqp.solution.recording.storage import Keep
 from vemqp.stepping import Options
+from vemqp.stepping.data.datum import Datum
 from vemqp.stepping.schemes import TimeGrid
 
 logger = logging.getLogger(__name__)
-
-# This fits a reference mesh to the data, as `SurveyedData.fit_mesh` does.
-MeshFitter = Callable[[RefinedProblem], tuple[RefinedProblem, Indices, Unresolved]]
 
 # This fraction of each cell's local error is added to its indicator, so that there are cells to
 # refine even if interpolation shows no error anywhere.
@@ -68,11 +65,22 @@ _MAX_TIME_ERROR = 3 * _HARMLESS_TIME_ERROR
 _MAX_STRIDE = 8
 _MIN_LONGER_STEPS = 16
 
-# A single estimate has no accuracy to aim for, so its finer runs resolve the data to these fractions
-# in space and in time. The second is larger, since jumps in time are located exactly anyway.
+# A single estimate has no accuracy to aim for, so its finer runs resolve the data to these
+# fractions, in space and in time. The second is larger, since jumps in time are located exactly.
 _SPACE_TOLERANCE, _TIME_TOLERANCE = 1e-4, 1e-3
-# For that they may have this many times the vertices or steps of the run, and this many more.
-_BUDGET_RATIO, _EXTRA_VERTICES, _EXTRA_STEPS = 8, 30_000, 3000
+# For that, before they are halved, they may have this many times the vertices or steps of the
+# run, and this many more.
+_BUDGET_RATIO, _EXTRA_VERTICES, _EXTRA_STEPS = 3, 15_000, 3000
+
+
+class ResolvedData(NamedTuple):
+    """A mesh and steps that resolve the data: those of a solution, or refinements of them."""
+
+    refined: RefinedProblem
+    parents: Indices  # for each of its cells, the cell of the solution's mesh
+    steps: FittedSteps | None  # None if the problem is steady
+    unresolved: Unresolved  # what they still miss
+    obstacles: list[Datum]  # those that may pass through the solution between vertices
 
 
 class ErrorAnalysis(NamedTuple):
@@ -118,7 +126,8 @@ def _with_estimate(runner: Runner, problem: Problem, solution: Solution) -> Solu
         max_steps = _BUDGET_RATIO * grid.steps + _EXTRA_STEPS
         steps, unresolved = data.fit_steps(times, grid.duration, _TIME_TOLERANCE, max_steps)
     max_vertices = _BUDGET_RATIO * len(mesh.vertices) + _EXTRA_VERTICES
-    fit = partial(data.fit_mesh, tolerance=_SPACE_TOLERANCE, max_vertices=max_vertices)
+    fitted, parents, in_space = data.fit_mesh(refined, _SPACE_TOLERANCE, max_vertices)
+    resolved = ResolvedData(fitted, parents, steps, unresolved.and_also(in_space), data.obstacles())
 
     every_frame, notes = solution, solution.notes
     if runner.quantity is not None and len(solution.times) <= grid.steps and times is not None:
@@ -127,7 +136,7 @@ def _with_estimate(runner: Runner, problem: Problem, solution: Solution) -> Solu
     computed = runner.result_of(every_frame)
     if every_frame is not solution:
         notes += runner.notes_on_kept_frames(solution, computed.quantity)
-    analysis = analyse_error(runner, refined, every_frame, computed, steps, unresolved, fit=fit)
+    analysis = analyse_error(runner, refined, every_frame, computed, resolved)
     return replace(solution, estimate=analysis.estimate, notes=notes)
 
 
@@ -136,21 +145,16 @@ def analyse_error(
     refined: RefinedProblem,
     solution: Solution,
     computed: RunResult,
-    steps: FittedSteps | None,
-    unresolved: Unresolved,
+    data: ResolvedData,
     singular_vertices: SingularVertices | None = None,
-    fit: MeshFitter | None = None,
 ) -> ErrorAnalysis:
     """Estimate the error of `solution`, which is the run of `refined` with the result `computed`.
-
-    `steps` resolve the data in time, but for what is `unresolved`. They are the solution's own
-    steps, or a refinement of them. If the mesh may not resolve the data, `fit` must be given.
 
     `singular_vertices` are those that an earlier round found. If it is None, and the run on the
     reference mesh shows some, that run is repeated with extra splits at them.
     """
     # The time error: solve with steps that resolve the data, and again with every step halved.
-    times, resolved, halved = None, computed, computed
+    steps, times, resolved, halved = data.steps, None, computed, computed
     if steps is not None:
         if not np.array_equal(steps.times[1:], solution.stats.times):
             resolved = runner.solve_for_comparison(refined, steps.times)
@@ -165,13 +169,13 @@ def analyse_error(
     coarse = resolved
     if steps is not None:
         times, coarse = _lengthen_steps(runner, refined, steps, resolved, halved)
-    compare = partial(_compare_meshes, runner, refined, times, coarse, fit)
-    space, fine, in_reference = compare(singular_vertices or {})
+    compare = partial(_compare_meshes, runner, refined.mesh, coarse, data, times)
+    space, fine = compare(singular_vertices or {})
     if singular_vertices is None and space.singular_vertices:
-        space, fine, in_reference = compare(space.singular_vertices)
+        space, fine = compare(space.singular_vertices)
 
-    # The best available values of max|u| and the spread. A run with longer steps gives no good ones.
-    size = max(max_norm(fine.values) if coarse is resolved else 0, max_norm(halved.values))
+    # The best available max|u| and spread. A run with longer steps gives no good spread.
+    size = max_norm(space.sample(halved.values) + space.at_samples)
     divisor = scale = runner.scale(size, (fine if coarse is resolved else halved).spread)
     if runner.quantity is None:
         in_space, in_time = space.at_samples, space.sample(time_error("values"))
@@ -182,14 +186,16 @@ def analyse_error(
         divisor = abs(extrapolated) or abs(computed.quantity) or 1
         divisor = min(divisor, runner.quantity_scale(solution, size, scale))
 
-    unresolved = unresolved.and_also(in_reference)
-    missed_in_time = unresolved.error if unresolved.resource == "steps" else 0
-    relative_space_error = max_norm(in_space) / divisor + unresolved.error - missed_in_time
+    # What no comparison of runs can show is added to the part that would remove it.
+    unresolved = data.unresolved
+    unseen_in_time = unresolved.error if unresolved.resource == "steps" else 0
+    unseen_in_space = unresolved.error - unseen_in_time + space.penetration / scale
+    relative_space_error = max_norm(in_space) / divisor + unseen_in_space
     x, y = refined.mesh.centroids[space.indicators.argmax()].tolist()
     estimate = Estimate(
-        total=max_norm(in_space + in_time) / divisor + unresolved.error,
+        total=max_norm(in_space + in_time) / divisor + unseen_in_space + unseen_in_time,
         space=relative_space_error,
-        time=max_norm(in_time) / divisor + missed_in_time,
+        time=max_norm(in_time) / divisor + unseen_in_time,
         cells=frozen(space.indicators / (space.indicators.max() or 1) * relative_space_error),
         worst=(x, y),
         quantity=None if runner.quantity is None else computed.quantity,
@@ -211,27 +217,26 @@ def analyse_error(
 
 def _compare_meshes(
     runner: Runner,
-    refined: RefinedProblem,
-    times: Floats | None,
+    mesh: Mesh,
     coarse: RunResult,
-    fit: MeshFitter | None,
+    data: ResolvedData,
+    times: Floats | None,
     singular_vertices: SingularVertices,
-) -> tuple[SpaceError, RunResult, Unresolved]:
-    """Solve on the reference mesh.
-
-    Return the space error of `coarse`, the reference result, and what that leaves unresolved.
-    """
-    reference, parents = refine_for_reference(refined, singular_vertices)
-    unresolved = Unresolved()
-    if fit:
-        reference, latest_parents, unresolved = fit(reference)
-        parents = parents[latest_parents]
+) -> tuple[SpaceError, RunResult]:
+    """Solve on the reference mesh. Return the space error of `coarse`, and the reference result."""
+    reference, parents = refine_for_reference(data.refined, singular_vertices)
     comparison = ReferenceComparison(
-        refined.mesh, coarse.values, reference.mesh, parents, times, singular_vertices
+        mesh,
+        coarse.values,
+        reference.mesh,
+        data.parents[parents],
+        times,
+        singular_vertices,
+        data.obstacles,
     )
     guess = comparison.prolongation @ coarse.values
     fine = runner.solve_for_comparison(reference, times, comparison.observe, guess)
-    return comparison.space_error(fine.values), fine, unresolved
+    return comparison.space_error(fine.values), fine
 
 
 def _lengthen_steps(

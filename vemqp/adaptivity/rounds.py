@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vemqp.adaptivity.data import Unresolved
-from vemqp.adaptivity.estimate import ErrorAnalysis, analyse_error
+from vemqp.adaptivity.estimate import ErrorAnalysis, ResolvedData, analyse_error
 from vemqp.adaptivity.goal import Goal, Resource
 from vemqp.adaptivity.marking import plan_mesh, vertices_needed
 from vemqp.adaptivity.runner import SOLVER_ERROR_OVER_TOL, Runner
@@ -114,23 +114,16 @@ class SolvedRound:
         return Round(vertices, len(self.solution.stats), self.analysis.estimate.total)
 
 
-def solve_round(
-    runner: Runner,
-    refined: RefinedProblem,
-    steps: FittedSteps | None,
-    unresolved: Unresolved,
-    previous: SolvedRound | None,
-) -> SolvedRound:
-    """Solve `refined` in `steps` (None if steady), and estimate the error of that solution."""
+def solve_round(runner: Runner, data: ResolvedData, previous: SolvedRound | None) -> SolvedRound:
+    """Solve on the mesh and with the steps of `data`, and estimate the error of that solution."""
+    refined, steps = data.refined, data.steps
     monitor = None if steps is None else StepSizeMonitor(refined.mesh, steps, runner.order)
     with warnings.catch_warnings(record=True) as deferred_warnings:
         warnings.simplefilter("always", ResolutionWarning)
         times, observer = (None, None) if monitor is None else (monitor.times, monitor.observe)
         solution, result = runner.solve(refined, times, observer)
     singular_vertices = None if previous is None else previous.analysis.singular_vertices
-    analysis = analyse_error(
-        runner, refined, solution, result, steps, unresolved, singular_vertices
-    )
+    analysis = analyse_error(runner, refined, solution, result, data, singular_vertices)
     if (kept := with_kept_frames(solution, runner.keep)) is not solution:
         notes = runner.notes_on_kept_frames(kept, result.quantity)
         solution = replace(kept, notes=kept.notes + notes)

@@ -116,8 +116,8 @@ class Runner:
                 return ()
         self.kept_frames_suffice = False
         return (
-            "The quantity reads steps that keep= did not store, so its function gives another value "
-            "for this solution. The value from all the steps is estimate.quantity.",
+            "The quantity reads steps that keep= did not store, so its function gives another "
+            "value for this solution. The value from all the steps is estimate.quantity.",
         )
 
     def scale(self, size: float, spread: float) -> float:

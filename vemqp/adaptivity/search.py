@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vemqp.adaptivity.data import SurveyedData, Unresolved
+from vemqp.adaptivity.estimate import ResolvedData
 from vemqp.adaptivity.goal import Goal
 from vemqp.adaptivity.rounds import (
     AccuracyNotReachable,
@@ -25,7 +26,7 @@ from vemqp.adaptivity.rounds import (
 )
 from vemqp.adaptivity.runner import Runner
 from vemqp.adaptivity.shape_error import polygon_warning
-from vemqp.adaptivity.time_steps import FittedSteps, halve_steps, uniform_steps
+from vemqp.adaptivity.time_steps import halve_steps, uniform_steps
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arguments import UnnamedScheme
 from vemqp.arrays import Floats
@@ -133,14 +134,18 @@ def _rounds(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Iterato
     """Yield the rounds of the search, up to the first that meets the goal."""
     tol = runner.options.tol
     goal.check_tol(tol)
-    refined, fitted, unresolved = _first_round(problem, mesh, runner, goal)
+    first = _first_round(problem, mesh, runner, goal)
+    refined, fitted = first.refined, first.steps
     times = None if fitted is None else fitted.times
 
     latest, space_errors, failures = None, [], 0
     while True:
         steps = None if fitted is None or times is None else fitted._replace(times=times)
+        data = first._replace(
+            refined=refined, parents=np.arange(len(refined.mesh.cells)), steps=steps
+        )
         try:
-            latest = solve_round(runner, refined, steps, unresolved, latest)
+            latest = solve_round(runner, data, latest)
         except (ProblemError, SolverError) as error:
             failures += 1
             # If a coarser round was solved, coarseness is not why the solver failed in this one.
@@ -149,7 +154,7 @@ def _rounds(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Iterato
             refined, times = _refine_after_failure(error, refined, times, goal)
             continue
         yield latest
-        check_data_resolved(unresolved, latest, goal)
+        check_data_resolved(first.unresolved, latest, goal)
         if latest.reliable and latest.error <= goal.accuracy:
             return
         space_errors.append(latest.space_error)
@@ -161,10 +166,8 @@ def _rounds(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Iterato
             runner.options = replace(runner.options, tol=tighter)
 
 
-def _first_round(
-    problem: Problem, mesh: Mesh, runner: Runner, goal: Goal
-) -> tuple[RefinedProblem, FittedSteps | None, Unresolved]:
-    """Return the mesh and the steps (None if steady), fitted to the data, and what they miss."""
+def _first_round(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> ResolvedData:
+    """Return the mesh and the steps of the first round, fitted to the data."""
     refined = RefinedProblem.unrefined(problem, mesh)
     goal.check_start("vertices", len(mesh.vertices))
     steps, times = runner.options.steps, runner.options.times
@@ -180,12 +183,12 @@ def _first_round(
         goal.check_start("steps", grid.steps)
 
     data, tolerance = SurveyedData(problem, mesh, grid), _DATA_FRACTION * goal.accuracy
-    refined, _, in_space = data.fit_mesh(refined, tolerance, goal.budget("vertices"))
+    refined, parents, in_space = data.fit_mesh(refined, tolerance, goal.budget("vertices"))
     fitted, in_time = None, Unresolved()
     if not problem.steady:
         fitted, in_time = data.fit_steps(required, longest, tolerance, goal.budget("steps"))
     runner.options = replace(runner.options, jumping_data=data.jumping_data())
-    return refined, fitted, in_space.and_also(in_time)
+    return ResolvedData(refined, parents, fitted, in_space.and_also(in_time), data.obstacles())
 
 
 def _required_times(grid: TimeGrid, times: ArrayLike | None, keep: Keep) -> Floats:

@@ -46,8 +46,8 @@ def polygon_warning(
     return (
         f"the mesh has a polygon near {approximate_place(point, mesh.h)} that looks like a sampled "
         f"curve. The estimate is for the polygon, and the answer for the curve differs {size}. If "
-        "you mean the curve, use mesh.with_smooth_boundaries() (--smooth). If you mean the polygon, "
-        "mesh.with_smooth_boundaries(corner=0) says so."
+        "you mean the curve, use mesh.with_smooth_boundaries() (--smooth). If you mean the "
+        "polygon, mesh.with_smooth_boundaries(corner=0) says so."
     )
 
 

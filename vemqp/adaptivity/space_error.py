@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from vemqp.adaptivity.penetration import Penetration
 from vemqp.adaptivity.transfer import (
     RefinedProblem,
     evaluation_matrix,
@@ -34,6 +35,7 @@ from vemqp.mesh import Mesh
 from vemqp.solution.gradient_recovery import AveragedGradient
 from vemqp.solution.patches import TINY
 from vemqp.stepping import Step
+from vemqp.stepping.data.datum import Datum
 from vemqp.vem.interpolant import Interpolant
 
 # A *reduction factor* is the error after one split over that before. It is (1/2)² for a smooth u.
@@ -66,6 +68,7 @@ class SpaceError(NamedTuple):
 
     at_samples: Floats  # (n_samples,): the signed error
     local_errors: Floats  # (n_cells,): the largest absolute error in each coarse cell
+    penetration: float  # how far an obstacle passes through the reference solution, unseen by it
     indicators: Floats  # (n_cells,): the error that arises in each coarse cell
     singular_vertices: SingularVertices
     to_samples: tuple[sparse.csr_array, ...]  # these interpolate to the vertices and the centres
@@ -79,7 +82,8 @@ class ReferenceComparison:
     """Compares the final values `u_coarse` on the `coarse` mesh with a run on the `fine` one.
 
     `parents` has the coarse cell of each fine one. Solve on the fine mesh at `times` (None if
-    steady), pass each step to `observe`, and then call `space_error`.
+    steady), pass each step to `observe`, and then call `space_error`. The `obstacles` are checked
+    for `penetration`.
 
     Attributes
     ----------
@@ -95,6 +99,7 @@ class ReferenceComparison:
         parents: Indices,
         times: Floats | None,
         singular_vertices: SingularVertices,
+        obstacles: list[Datum],
     ) -> None:
         self._coarse_mesh, self._fine_mesh, self._parents = coarse, fine, parents
         self._u_coarse, self._final_size = u_coarse, max_norm(u_coarse)
@@ -106,6 +111,7 @@ class ReferenceComparison:
         self._coarse_to_centres = evaluation_matrix(interpolant, centres, self._parents)
 
         self._step_weights = np.ones(1) if times is None else np.diff(times) / np.ptp(times)
+        self._penetration = Penetration(fine, obstacles)
         self._mean_interpolation_error = np.zeros(len(fine.vertices))
 
     def observe(self, step: Step) -> None:
@@ -115,6 +121,7 @@ class ReferenceComparison:
         size = max_norm(step.values)
         remaining = self._final_size / size if size > self._final_size > 0 else 1
         self._mean_interpolation_error += self._step_weights[step.index - 1] * remaining * error
+        self._penetration.observe(step, error, remaining, step.index == len(self._step_weights))
 
     def space_error(self, u_fine: Floats) -> SpaceError:
         """Estimate the error of `u_coarse`, given the final values on the fine mesh."""
@@ -137,7 +144,9 @@ class ReferenceComparison:
 
         # The variation of the nodal error within a cell arises locally too.
         nodal_oscillation = (max_in_cells(mesh, nodal) + max_in_cells(mesh, -nodal)) / 2
+        penetration = self._max_over_vertices(self._penetration.depths)
         indicators = [
+            penetration,
             self._max_over_vertices(interpolation_at_vertices),
             self._max_over_vertices(self._mean_interpolation_error),
             self._max_over_children(interpolation_at_centres),
@@ -154,7 +163,8 @@ class ReferenceComparison:
         )
         return SpaceError(
             at_samples=np.append(at_vertices, at_centres),
-            local_errors=np.max(local_errors, axis=0),
+            local_errors=np.max(local_errors, axis=0) + penetration,
+            penetration=float(penetration.max()),
             indicators=np.max(indicators, axis=0),
             singular_vertices=singular_vertices,
             to_samples=(self.prolongation, self._coarse_to_centres),

@@ -6,8 +6,8 @@ from vemqp.arrays import Floats, Indices
 from vemqp.mesh.cells import concatenated_ranges
 from vemqp.mesh.mesh import Mesh
 
-# Each point is this far into its pixel, along x and y. These are not simple fractions, so the points
-# avoid the round coordinates and the diagonals on which edges and jumps in the data tend to lie.
+# Each point is this far into its pixel, along x and y. With such odd fractions, the points avoid
+# the round coordinates and the diagonals on which edges and jumps in the data tend to lie.
 _OFFSET = np.array([0.4142135623730951, 0.5772156649015329])
 
 

@@ -30,7 +30,7 @@ from vemqp.mesh import Mesh
 from vemqp.mesh.raster import Raster
 from vemqp.problem import Problem
 from vemqp.stepping.data import Discretisation
-from vemqp.stepping.data.datum import function_data, irregular_times, skipped_if_it_fails
+from vemqp.stepping.data.datum import Datum, function_data, irregular_times, skipped_if_it_fails
 from vemqp.stepping.schemes import TimeGrid
 from vemqp.vem import Space
 
@@ -61,6 +61,11 @@ class SurveyedData:
                     point_sources.strengths, irregular_times(grid, TIMES), None, moves=False
                 )
                 self._histories.append(series)
+
+    def obstacles(self) -> list[Datum]:
+        """Return the obstacles that are functions, and that vary in space."""
+        data = dict.fromkeys(snapshot.datum for snapshot in self._snapshots)
+        return [datum for datum in data if datum.is_obstacle and not datum.is_solution]
 
     def jumping_data(self) -> frozenset[str]:
         """Return the names of the data in which `fit_steps` has found a jump in time."""

@@ -23,7 +23,7 @@ _TESTED_WINDOWS, _WINDOWS = 7, 16
 # A kink's second difference depends on its place between the samples, by up to about this factor.
 _KINK_MARGIN = 6
 # A segment is searched only if its largest second difference stands out from their median by this
-# many times their usual distance from it. On a smooth function they are about linear, which gives 2.
+# many times their usual distance from it. A smooth function's are about linear, which gives 2.
 _OUTLIER_RATIO = 3
 _GAP = 1e-4  # The search for further breaks keeps this fraction of the segment from a known one.
 _GENERATIONS = 3  # It is repeated this often, on both sides of each new break.

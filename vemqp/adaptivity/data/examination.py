@@ -138,7 +138,7 @@ def examine_cells(
     widths = mesh.areas[ids] / diameters
     multiples = measure(np.arange(count), sizes, widths, diameters)
 
-    # An obstacle acts only at vertices, and a little conductor short-circuits a whole cell. So these
+    # An obstacle acts only at vertices, and a little conductor short-circuits a whole cell. So they
     # are missed by a cell that their interface barely enters.
     always_cut = snapshot.datum.is_obstacle or snapshot.datum.parameter == "diffusion"
     may_cut = are_convex(mesh.vertices, cells) & ((multiples > 1) | always_cut)

@@ -14,8 +14,8 @@ from vemqp.mesh.raster import Raster
 from vemqp.mesh.refinement.cutting import Cuts, EdgePoints
 from vemqp.stepping.data.datum import skipped_if_it_fails
 
-# Each pass halves the cells at a feature, or makes one cut in each. Forty of each reach the limit of
-# the coordinates' precision.
+# Each pass halves the cells at a feature, or makes one cut in each. Forty of either kind reach the
+# limit of the coordinates' precision.
 _MAX_PASSES = 80
 # A cell that has only one point of the lattice is smaller than any feature that is not rough.
 _MIN_LATTICE_POINTS = 2

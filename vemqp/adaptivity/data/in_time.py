@@ -1,4 +1,4 @@
-"""Fitting the time steps to the data: they end at jumps and kinks, and are halved until they follow."""
+"""Fitting the steps to the data: they end at jumps and kinks, and are halved until they follow."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from vemqp.arrays import Floats
 # In no step may a datum be further from a cubic, or have a larger unseen peak, than these fractions
 # of its range. The first is lax, since a kink is no worse than the scheme's own error.
 _MAX_MISFIT, _MAX_UNSEEN_PEAK = 0.05, 2e-3
-# If steps must be halved in over this many places, as for a cycle, so are those in between that have
+# If steps must be halved in this many places, as for a cycle, so are those in between that have
 # over this fraction of their length.
 _RECURRING, _SAME_LENGTH = 12, 0.7
 # Between two jumps there are at least this many steps, so that the predictor has enough of them.

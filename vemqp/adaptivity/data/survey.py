@@ -30,8 +30,8 @@ _EXPLAINED = 1e-6  # The shapes must explain all but this fraction of the datum'
 _CONFIRMED = 1e-3
 _MAX_EXTRA_PROBES = 500  # These are added to the lattice where a datum is rough.
 _MOVING_PROBES = 40  # A moving datum's history is also followed at this many random points.
-# Each of those has a twin, this fraction of the way to the next point. A moving edge reaches the two
-# at different times, which tells it from a jump in time.
+# Each of those has a twin, this fraction of a pixel away. A moving edge reaches the two at
+# different times, which tells it from a jump in time.
 _TWIN_DISTANCE = 0.01
 _MOMENT = 1e-4  # An edge moves if it is elsewhere after this fraction of the run.
 
@@ -102,7 +102,7 @@ def survey(datum: Datum, samples: DenseSamples, grid: TimeGrid) -> DatumSurvey:
 
 
 def _cross_approximation(changes: Floats, noise: float) -> tuple[list[int], list[int], bool]:
-    """Eliminate with full pivoting. Return the pivots' rows and columns, and whether more remain."""
+    """Eliminate with full pivoting. Return the pivots' rows and columns, and if any remain."""
     rows: list[int] = []
     columns: list[int] = []
     negligible = max(_EXPLAINED * max_norm(changes), noise)

@@ -20,8 +20,8 @@ _OFF_TREND = 0.3
 # After this many suspects in a row without a jump, the rest are left until the samples are denser.
 _MAX_FAILURES = 40
 _ROUNDING = 1e-12  # A change below this fraction of the values may be rounding error.
-# The fractions of a step at which a cubic is fitted, and at which it is checked. The irrational ones
-# cannot keep in phase with a cycle.
+# The fractions of a step at which a cubic is fitted, and at which it is checked. The irrational
+# ones cannot keep in phase with a cycle.
 _NODES, _CHECKED_AT = (0.0, GOLDEN_RATIO**3, 0.5, 1.0), 2**-0.35
 # A moving kink or edge passes few points in any one step. So for a datum that moves, this quantile
 # of the points' errors is used.
@@ -98,7 +98,8 @@ class TimeSeries:
         sizes[sizes <= _OFF_TREND * self._confirmed(changes) + self._noise] = 0
 
         def locate(gap: int) -> tuple[float, float] | None:
-            return bisect_to_jump(self._signal, *gaps[gap].tolist(), self._norm, _ALL_DIGITS)
+            start, end = gaps[gap].tolist()
+            return bisect_to_jump(self._signal, start, end, self._norm, _ALL_DIGITS)
 
         for before, after in _located(locate, sizes, limit - len(self.jumps)):
             tightens = self._tightens(self._signal(after) - self._signal(before))
@@ -161,7 +162,7 @@ class TimeSeries:
         outside the steps that `among` marks.
         """
         rows = np.flatnonzero(np.diff(self._times) > self.same_time)
-        gaps = self._times[rows[:, None] + [0, 1]]
+        gaps = np.column_stack([self._times[rows], self._times[rows + 1]])
         changes, lengths = self._values[rows + 1] - self._values[rows], np.diff(gaps)
         rates = np.pad(changes / lengths, ((1, 1), (0, 0)))
         off_trend = np.minimum(*(np.abs(changes - lengths * r) for r in (rates[:-2], rates[2:])))

@@ -102,6 +102,8 @@ class Datum:
         """
         function, (x, y) = self.field.function, np.array(points.T, order="C")
         assert function is not None
+        if not len(x):  # Not every function accepts empty arrays.
+            return x
         arrays = {"x": x, "y": y}
         if self.field.depends_on_u:
             arrays["u"] = np.full(len(x), self.u)

@@ -30,7 +30,7 @@ from vemqp.vem import Space
 from vemqp.vem.quadrature import EdgeQuadrature
 from vemqp.wording import approximate_place, format_in_range
 
-# The numbers of samples in the domain, and in the run. If a datum seems constant, a feature may have
+# The numbers of samples in the domain and in the run. If a datum seems constant, a feature may have
 # been missed entirely. Such functions are also quick to evaluate, so we then look harder.
 _POINTS, _POINTS_IF_CONSTANT = 12_000, 400_000
 _TIMES, _TIMES_IF_CONSTANT = 128, 512
@@ -66,6 +66,10 @@ class _Samples(NamedTuple):
     weights: Floats
     owner: Indices  # the cell or the edge of each
     values: Floats
+
+    def subset(self, chosen: np.ndarray) -> "_Samples":
+        points, weights, owner, values = self
+        return _Samples(points[chosen], weights[chosen], owner[chosen], values[chosen])
 
 
 def missed_data(discretisation: Discretisation, grid: TimeGrid) -> Iterator[str]:
@@ -129,7 +133,8 @@ def _check_steps(
     if is_piecewise_constant and not (is_missed or (datum and datum.is_obstacle)):
         # A step takes the value at its end for all of its length.
         errors = (values - seen[1]) * np.minimum(lengths * count / grid.duration, 1)[:, None]
-        variation = np.abs(values - np.median(values, axis=0)).sum(axis=0).max()
+        # A datum may be switched on from zero, or from a constant such as 293 in kelvin.
+        variation = min(np.abs(values - base).sum(axis=0).max() for base in (0, values[0]))
         missed = np.abs(errors).max(axis=1)
         is_missed = np.abs(errors.sum(axis=0)).max() > _MISSED_VARIATION * variation
     if is_missed:
@@ -190,23 +195,18 @@ def _compare(datum: Datum, seen: _Samples, fine: _Samples) -> tuple[Floats, str]
     if not len(fine.values):
         return None
     both = without_infinities(np.append(seen.values, fine.values))
-    seen, fine = (
-        seen._replace(values=both[: len(seen.values)]),
-        fine._replace(values=both[len(seen.values) :]),
-    )
+    seen = seen._replace(values=both[: len(seen.values)])
+    fine = fine._replace(values=both[len(seen.values) :])
     if not np.ptp(both) > datum.noise:
         return None
     count = seen.owner.max() + 1
     if datum.at_vertices:
-        least, greatest = (
-            f(seen.owner, seen.values, count)[fine.owner] for f in (group_min, group_max)
-        )
+        least = group_min(seen.owner, seen.values, count)[fine.owner]
+        greatest = group_max(seen.owner, seen.values, count)[fine.owner]
         excess = _excess(datum, fine.values, least, greatest)
         if excess[i := excess.argmax()] > _MISSED_RANGE * np.ptp(both):
-            nearest = np.clip(fine.values[i], least[i], greatest[i])
-            return fine.points[
-                i
-            ], f"it reaches {fine.values[i]:.6g}, but the mesh sees {nearest:.6g}"
+            value, nearest = fine.values[i], np.clip(fine.values[i], least[i], greatest[i])
+            return fine.points[i], f"it reaches {value:.6g}, but the mesh sees {nearest:.6g}"
         if datum.parameter != "initial":
             return None
     missed, by_owner = _missed_integral(seen, fine)
@@ -214,13 +214,11 @@ def _compare(datum: Datum, seen: _Samples, fine: _Samples) -> tuple[Floats, str]
         return None
     inside = np.flatnonzero(fine.owner == np.abs(by_owner).argmax())
     peak = inside[np.abs(fine.values[inside] - _median(seen)).argmax()]
-    integral = seen.values @ seen.weights
     if datum.parameter in ("diffusion", "drift"):  # Their entries have been combined.
         return fine.points[peak], "the cells' means miss a part of it"
-    problem = (
-        f"its integral is about {integral + by_owner.sum():.3g}, but the mesh sees {integral:.3g}"
-    )
-    return fine.points[peak], problem
+    integral = seen.values @ seen.weights
+    true = integral + by_owner.sum()
+    return fine.points[peak], f"its integral is about {true:.4g}, but the mesh sees {integral:.4g}"
 
 
 def _missed_integral(seen: _Samples, fine: _Samples) -> tuple[float, Floats]:
@@ -239,7 +237,7 @@ def _missed_integral(seen: _Samples, fine: _Samples) -> tuple[float, Floats]:
     missed = min(missed, np.abs(by_owner).sum())
     variation = max(np.abs(accurate).sum(), np.abs(coarse).sum()) + np.abs(unsampled).sum()
     floor = abs(median) * seen.weights.sum() * _MISSED_MEDIAN / _MISSED_VARIATION
-    return float(missed / (max(variation, floor) or 1)), by_owner
+    return float(missed / (max(variation, floor) or 1)), by_owner.astype(float)
 
 
 def _sample_edges(datum: Datum, space: Space, t: float) -> tuple[_Samples, _Samples]:
@@ -262,7 +260,8 @@ def _seen_in_cells(datum: Datum, space: Space, applies: Mask, t: float) -> _Samp
     if datum.at_vertices:
         points, weights, owner = space.mesh.vertices[cells.indices], space.corner_areas, cells.owner
     if not applies.all():
-        points, weights, owner = (each[applies[owner]] for each in (points, weights, owner))
+        chosen = applies[owner]
+        points, weights, owner = points[chosen], weights[chosen], owner[chosen]
     return _Samples(points, weights, owner, datum(points, t))
 
 
@@ -279,9 +278,7 @@ def _sample_cells(
 
     def sample(triangles: Triangles, owner: Indices) -> _Samples:
         points = as_points(triangles.sum(axis=0) / 3)
-        return _Samples(
-            points, _areas(triangles), owner, datum(points, t) if len(owner) else owner * 0.0
-        )
+        return _Samples(points, _areas(triangles), owner, datum(points, t))
 
     if not applies.all():
         triangles, owner = triangles[:, applies[owner]], owner[applies[owner]]
@@ -293,18 +290,15 @@ def _sample_cells(
     median, at_peak = _median(seen), np.zeros(len(applies), dtype=bool)
     at_peak[seen.owner[_largest(np.abs(seen.values - median) * seen.weights)]] = True
     at_peak[owner] = False
-    nodes, more, owners = triangulate(space.mesh, at_peak)
-    more = as_complex(nodes)[more.T]
+    nodes, corners, owners = triangulate(space.mesh, at_peak)
+    more = as_complex(nodes)[corners.T]
     triangles, fine = np.hstack([triangles, more]), _joined([fine, sample(more, owners)])
     settled = []
     for number in range(_ROUNDS):
         largest = _largest(np.abs(fine.values - median) * fine.weights)
         rest = np.delete(np.arange(len(fine.owner)), largest)
         children = _split(triangles[:, largest])
-        new, others = (
-            sample(children, np.tile(fine.owner[largest], 4)),
-            _Samples(*(a[rest] for a in fine)),
-        )
+        new, others = sample(children, np.tile(fine.owner[largest], 4)), fine.subset(rest)
         if number == 0:  # Later rounds stay near the peaks.
             settled, triangles, fine = [others], children, new
         else:
@@ -316,10 +310,8 @@ def _may_have_peak(datum: Datum, seen: _Samples, fine: _Samples) -> bool:
     """Return whether the two sets of samples differ, or a few points carry the seen variation."""
     median = _median(seen)
     shares = np.abs(seen.values - median) * seen.weights
-    if (
-        len(shares) > _TRIANGLES_PER_ROUND / _SUSPECT
-        and shares[_largest(shares)].sum() > shares.sum() / 2
-    ):
+    are_many = len(shares) > _TRIANGLES_PER_ROUND / _SUSPECT
+    if are_many and shares[_largest(shares)].sum() > shares.sum() / 2:
         return True
     if not len(fine.values):
         return False
