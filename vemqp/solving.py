@@ -49,7 +49,8 @@ def solve(
     times : (n_steps + 1,) array_like, optional
         All the times from the problem's start to its end, in place of `steps`.
     scheme : {"euler", "bdf2"}
-        Backward Euler, which is the paper's scheme, or the second-order formula BDF2.
+        Backward Euler, which is the paper's scheme, or the second-order formula BDF2. If none is
+        named, a search for an `accuracy` uses BDF2, unless the problem has cvxpy terms.
     mass : {"consistent", "lumped"}
         The paper's mass matrix, or a diagonal one that does not undershoot in short steps.
     backend : str or Backend, optional
@@ -70,11 +71,13 @@ def solve(
         Whether to estimate the discretisation error a posteriori, by solving again with split
         cells and with halved steps. The result is `Solution.estimate`.
     accuracy : float, optional
-        The relative discretisation error to reach. The mesh and the steps are refined until the
-        estimate is below it. `steps` or `times` are then optional, and only the first to be tried.
+        The discretisation error to reach, relative to the smaller of max|u| at the end and the
+        range of u during the run. The mesh and the steps are fitted to the data's jumps and narrow
+        features, and then refined until the estimate is below it. `steps` or `times` are then
+        optional, and only the first to be tried.
     quantity : callable, optional
         A function from a `Solution` to one number. `estimate` and `accuracy` then refer to the
-        relative error of that number.
+        relative error of that number. It is evaluated with every step, whatever `keep` says.
     max_vertices, max_steps : int, optional
         The limits on the refinement for `accuracy`, by default 200,000 and 10,000.
 
@@ -94,8 +97,9 @@ def solve(
     Warns
     -----
     ResolutionWarning
-        If the mesh or the steps are visibly too coarse, or if a limit or Ctrl-C ends the
-        refinement. The best solution so far is then returned, and ``estimate.reached`` is False.
+        If the mesh or the steps are visibly too coarse, or a polygon that looks like a curve limits
+        the accuracy. Also if a limit or Ctrl-C ends the refinement: the best solution so far is
+        then returned, and ``estimate.reached`` is False.
 
     Examples
     --------

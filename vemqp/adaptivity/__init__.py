@@ -5,14 +5,18 @@ again with every cell split. Richardson extrapolation turns the differences into
 
 - `estimate` makes these runs and combines their results. Start reading there.
 - `space_error` compares the solutions on the two meshes, and gives each cell an error indicator.
+- `penetration` adds the error where an obstacle passes between vertices.
+- `data` examines the data on their own, and fits a mesh and steps to their jumps and features.
 
 To reach an accuracy (``accuracy=``), a search repeats: solve, estimate, mark, refine.
 
 - `search` has this loop, and chooses the first mesh and steps.
 - `rounds` accepts or rejects a round, and divides the allowed error between space and time.
 - `marking` chooses the cells to split, and `time_steps` chooses the step sizes.
+- `shape_error` measures what is lost by taking a sampled curve for a polygon.
 
-`goal` checks the user's arguments. `transfer` carries values and data to a refined mesh.
+`goal` checks the user's arguments, and `runner` makes the runs. `transfer` carries values and data
+to a refined mesh, and `vertex_jumps` gives data their values at vertices that lie on a jump.
 """
 
 from vemqp.adaptivity.estimate import with_estimate

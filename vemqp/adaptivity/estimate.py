@@ -81,6 +81,7 @@ class ResolvedData(NamedTuple):
     steps: FittedSteps | None  # None if the problem is steady
     unresolved: Unresolved  # what they still miss
     obstacles: list[Datum]  # those that may pass through the solution between vertices
+    notes: tuple[str, ...]  # on data that could not be examined
 
 
 class ErrorAnalysis(NamedTuple):
@@ -127,9 +128,10 @@ def _with_estimate(runner: Runner, problem: Problem, solution: Solution) -> Solu
         steps, unresolved = data.fit_steps(times, grid.duration, _TIME_TOLERANCE, max_steps)
     max_vertices = _BUDGET_RATIO * len(mesh.vertices) + _EXTRA_VERTICES
     fitted, parents, in_space = data.fit_mesh(refined, _SPACE_TOLERANCE, max_vertices)
-    resolved = ResolvedData(fitted, parents, steps, unresolved.and_also(in_space), data.obstacles())
+    unresolved = unresolved.and_also(in_space)
+    resolved = ResolvedData(fitted, parents, steps, unresolved, data.obstacles(), tuple(data.notes))
 
-    every_frame, notes = solution, solution.notes
+    every_frame, notes = solution, solution.notes + resolved.notes
     if runner.quantity is not None and len(solution.times) <= grid.steps and times is not None:
         every_frame = runner.repeat(refined, times)
     runner.options = replace(runner.options, jumping_data=data.jumping_data())

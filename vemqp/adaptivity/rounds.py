@@ -124,9 +124,10 @@ def solve_round(runner: Runner, data: ResolvedData, previous: SolvedRound | None
         solution, result = runner.solve(refined, times, observer)
     singular_vertices = None if previous is None else previous.analysis.singular_vertices
     analysis = analyse_error(runner, refined, solution, result, data, singular_vertices)
-    if (kept := with_kept_frames(solution, runner.keep)) is not solution:
-        notes = runner.notes_on_kept_frames(kept, result.quantity)
-        solution = replace(kept, notes=kept.notes + notes)
+    kept, notes = with_kept_frames(solution, runner.keep), solution.notes + data.notes
+    if kept is not solution:
+        notes += runner.notes_on_kept_frames(kept, result.quantity)
+    solution = replace(kept, notes=notes)
 
     estimate = analysis.estimate
     space_error = estimate.space

@@ -188,7 +188,8 @@ def _first_round(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Re
     if not problem.steady:
         fitted, in_time = data.fit_steps(required, longest, tolerance, goal.budget("steps"))
     runner.options = replace(runner.options, jumping_data=data.jumping_data())
-    return ResolvedData(refined, parents, fitted, in_space.and_also(in_time), data.obstacles())
+    unresolved = in_space.and_also(in_time)
+    return ResolvedData(refined, parents, fitted, unresolved, data.obstacles(), tuple(data.notes))
 
 
 def _required_times(grid: TimeGrid, times: ArrayLike | None, keep: Keep) -> Floats:

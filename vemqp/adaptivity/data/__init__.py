@@ -38,10 +38,17 @@ __all__ = ["SurveyedData", "Unresolved"]
 
 
 class SurveyedData:
-    """The features of a problem's data on the domain of `mesh`, during the run of `grid`."""
+    """The features of a problem's data on the domain of `mesh`, during the run of `grid`.
+
+    Attributes
+    ----------
+    notes : list of str
+        A sentence for each datum that could not be examined, since its function failed.
+    """
 
     def __init__(self, problem: Problem, mesh: Mesh, grid: TimeGrid) -> None:
         discretisation = Discretisation(problem, Space(mesh))
+        self.notes: list[str] = []
         self._raster = Raster(mesh, PIXELS)
         self._snapshots: list[Snapshot] = []
         self._histories: list[TimeSeries] = []
@@ -49,14 +56,14 @@ class SurveyedData:
         data = [replace(d, may_be_nan=True) for d in data if d.varies_in_space or d.varies_in_time]
         owners = self._raster.owners(mesh) if data else np.empty(0, dtype=np.intp)
         for datum in data:
-            with skipped_if_it_fails(datum):
+            with skipped_if_it_fails(datum, self.notes):
                 samples = DenseSamples(datum, mesh, self._raster, owners)
                 snapshots, series = survey(datum, samples, grid)
                 self._snapshots += snapshots
                 self._histories += [series] if series else []
         point_sources = discretisation.sources.point_sources
         if point_sources.varies_in_time and not problem.steady:
-            with skipped_if_it_fails(None):
+            with skipped_if_it_fails(None, self.notes):
                 series = TimeSeries(
                     point_sources.strengths, irregular_times(grid, TIMES), None, moves=False
                 )
@@ -75,7 +82,7 @@ class SurveyedData:
         self, refined: RefinedProblem, tolerance: float, max_vertices: int
     ) -> tuple[RefinedProblem, Indices, Unresolved]:
         """Return the problem on a mesh that resolves the data. See `in_space.fit_mesh`."""
-        return fit_mesh(refined, self._snapshots, self._raster, tolerance, max_vertices)
+        return fit_mesh(refined, self._snapshots, self._raster, tolerance, max_vertices, self.notes)
 
     def fit_steps(
         self, required: Floats, longest: float, tolerance: float, max_steps: int

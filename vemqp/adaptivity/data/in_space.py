@@ -27,11 +27,12 @@ def fit_mesh(
     raster: Raster,
     tolerance: float,
     max_vertices: int,
+    notes: list[str],
 ) -> tuple[RefinedProblem, Indices, Unresolved]:
     """Refine and cut the mesh until it misses at most the fraction `tolerance` of each snapshot.
 
     Also return the parent of each new cell, and what is left unresolved if the mesh would need more
-    than `max_vertices`.
+    than `max_vertices`. A function that fails is left out, and reported in `notes`.
     """
     jumps: dict[str, float] = {}
     for snapshot in snapshots:
@@ -43,7 +44,7 @@ def fit_mesh(
     unresolved = Unresolved()
     for _ in range(_MAX_PASSES if snapshots else 0):
         mesh = refined.mesh
-        findings = _examine(watched, mesh, raster, tolerance)
+        findings = _examine(watched, mesh, raster, tolerance, notes)
         missed = [Unresolved(found.error, s.datum.field.name) for s, found in findings.items()]
         unresolved = max(missed, key=lambda each: each.error, default=Unresolved())
         finer, latest_parents = _improve(refined, list(findings.values()))
@@ -57,12 +58,16 @@ def fit_mesh(
 
 
 def _examine(
-    watched: dict[Snapshot, Mask | None], mesh: Mesh, raster: Raster, tolerance: float
+    watched: dict[Snapshot, Mask | None],
+    mesh: Mesh,
+    raster: Raster,
+    tolerance: float,
+    notes: list[str],
 ) -> dict[Snapshot, Findings]:
     """Examine each snapshot in its watched cells. With None, the survey's pixels choose them."""
     findings, owners = {}, raster.owners(mesh)
     for snapshot, cells in watched.items():
-        with skipped_if_it_fails(snapshot.datum):
+        with skipped_if_it_fails(snapshot.datum, notes):
             if snapshot.datum.on_edges:
                 findings[snapshot] = examine_edges(snapshot, mesh, raster, tolerance)
                 continue

@@ -187,13 +187,19 @@ def without_infinities(values: Floats, limits: tuple[float, float] | None = None
 
 
 @contextmanager
-def skipped_if_it_fails(datum: Datum | None) -> Iterator[None]:
-    """Leave the block if the datum's function fails. A run needs it only at its own points."""
+def skipped_if_it_fails(datum: Datum | None, notes: list[str] | None = None) -> Iterator[None]:
+    """Leave the block if the datum's function fails. A run needs it only at its own points.
+
+    The failure is logged, and appended to any `notes`.
+    """
     try:
         yield
     except ProblemError as error:
         name = "A point source" if datum is None else datum.field.name
-        logger.info("%s is not checked for narrow peaks or jumps, because %s", name, error)
+        message = f"{name} is not checked for narrow peaks or jumps, because {error}"
+        logger.info("%s", message)
+        if notes is not None:
+            notes.append(message)
 
 
 def _functions(
