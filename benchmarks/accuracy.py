@@ -1,11 +1,12 @@
 """Compare the error estimate with the true error, and measure the search for an accuracy.
 
 This gives the figures of docs/reference/accuracy.md. Times are CPU seconds. Name parts to run only
-those: estimates, searches, quantities, cost, corner, circle, refinement.
+those: estimates, searches, quantities, cost, corner, circle, refinement, checks.
 """
 
 import sys
 import warnings
+from pathlib import Path
 from time import process_time
 
 import cases
@@ -14,6 +15,10 @@ from closed_forms import CASES, FAMILIES, true_error
 
 import vemqp
 from vemqp.errors import ResolutionWarning
+from vemqp.gallery.script import Script
+from vemqp.stepping import Options, Run
+from vemqp.stepping.data.datum import function_data
+from vemqp.stepping.diagnostics.missed_data import missed_data
 
 
 def timed(work, *arguments, **options):
@@ -152,7 +157,25 @@ def refinement(targets):
         targets.at_most(what, splitting / assembling, 2)
 
 
-PARTS = estimates, searches, quantities, cost, corner, circle, refinement
+def checks(targets):
+    """Divide the time in which a plain run checks its data by that of the whole run.
+
+    The runs are the gallery's that have functions as data, and a heater on 1,000 cells.
+    """
+    runs = {name: vemqp.gallery.script(name) for name in vemqp.gallery.NAMES}
+    heater = vemqp.Problem(source=lambda x, y, t: (x < 0.3) * (t < 0.35), final_time=1)
+    runs["heater"] = Script(Path(), heater, vemqp.meshes.voronoi(1000), steps=100)
+    for name, script in runs.items():
+        options = {key: getattr(script, key) for key in ("steps", "times", "scheme", "mass")}
+        run = Run(script.problem, script.mesh, Options(**options))
+        if function_data(run.discretisation, run.grid):
+            check = min(timed(list, missed_data(run.discretisation, run.grid))[1] for _ in range(3))
+            _, whole = timed(vemqp.solve, script.problem, script.mesh, **options)
+            what = f"{name}: {1e3 * check:.0f} ms to check the data, over {whole:.2f} s"
+            targets.at_most(what, check / whole, 0.05)
+
+
+PARTS = estimates, searches, quantities, cost, corner, circle, refinement, checks
 
 if __name__ == "__main__":
     targets = cases.Targets()

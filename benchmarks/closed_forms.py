@@ -193,12 +193,12 @@ CASES = {
 
 
 def true_error(solution, exact):
-    """Return the largest relative error of `evaluate` at the final time.
+    """Return the largest error of `evaluate` at the final time, in the measure of the estimate.
 
     It is sampled at 28 points in each triangle of the cells' triangulation.
     """
     nodes, triangles, _ = solution.interpolant.pieces
-    values, worst, largest = solution.interpolant.extension @ solution.values[-1], 0, 0
+    values, worst, extremes = solution.interpolant.extension @ solution.values[-1], 0, []
     for i in range(7):
         for j in range(7 - i):
             shares = np.array([i, j, 6 - i - j]) / 6
@@ -206,5 +206,9 @@ def true_error(solution, exact):
                 *(shares @ nodes[triangles]).T, *(() if solution.steady else solution.times[-1:])
             )
             worst = max(worst, np.abs(values[triangles] @ shares - u).max())
-            largest = max(largest, np.abs(u).max())
-    return worst / largest
+            extremes += [u.min(), u.max()]
+    largest = np.abs(extremes).max()
+    for t in () if solution.steady else solution.books.times:
+        u = exact(*solution.mesh.vertices.T, t)
+        extremes += [u.min(), u.max()]
+    return worst / min(largest, np.ptp(extremes))

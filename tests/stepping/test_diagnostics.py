@@ -102,3 +102,69 @@ def test_coarse_cells_in_a_boundary_layer_are_placed():
     solution, messages = warned(problem, meshes.squares((53, 2)))
     assert solution.values.min() > 1 - 1e-9
     assert not messages
+
+
+def strip(x):
+    return abs(x - 0.3137) < 0.002
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("diffusion", {"diffusion": lambda x, y: 1 - 0.99 * strip(x)}),
+        ("reaction", {"reaction": lambda x, y: 100 * strip(x)}),
+        (
+            "lower",
+            {"lower": lambda x, y: np.where(strip(x), 0.2, -np.inf), "initial": 1, "boundary": 1},
+        ),
+        ("upper", {"upper": lambda x, y: 2 - strip(x)}),
+        ("initial", {"initial": lambda x, y: 293 + strip(x), "boundary": 293}),
+        ("boundary['top']", {"boundary": {"top": lambda x, y: strip(x)}}),
+        ("boundary['top'] flux", {"boundary": {"top": Neumann(lambda x, y: strip(x))}}),
+    ],
+)
+def test_any_narrow_datum_is_named_and_placed(name, data):
+    problem = Problem(**data, final_time=1)
+    _, (message,) = warned(problem, meshes.squares(10), steps=1)
+    assert message.startswith(f"{name} is too narrow for the mesh near (x, y) = (0.3")
+    # The advice works.
+    x = np.unique([*np.linspace(0, 1, 5), *np.linspace(0.31171, 0.31569, 3), 0.3116, 0.3158])
+    grid = meshes.squares((len(x) - 1, 1))
+    columns = np.rint(grid.vertices[:, 0] * (len(x) - 1)).astype(int)
+    fitted = vemqp.Mesh(np.c_[x[columns], grid.vertices[:, 1]], grid.cells)
+    fitted = fitted.with_boundaries({"top": lambda x, y: y == 1})
+    assert not [text for text in warned(problem, fitted, steps=1)[1] if "too narrow" in text]
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("source", {"source": lambda x, y, t: 0.2 < t < 0.203}),
+        ("source", {"source": lambda x, y, t: t < 0.14}),
+        (
+            "boundary",
+            {"boundary": lambda x, y, t: 300 + np.sin(2 * np.pi * 20 * t), "initial": 300},
+        ),
+        ("lower", {"lower": lambda x, y, t: (0.51 < t < 0.52) - 1}),
+        ("a point source", {"point_sources": {(0.5, 0.5): lambda t: 0.51 < t < 0.52}}),
+    ],
+)
+def test_steps_that_miss_a_datum_are_named(name, data):
+    problem, mesh = Problem(**data, final_time=1), meshes.squares(2)
+    _, (message,) = warned(problem, mesh, steps=10, mass="lumped")
+    assert message.startswith(f"the steps are too long for {name}:")
+    times = np.union1d(np.linspace(0, 1, 201), [0.203 - 1e-12, 0.52 - 1e-12, 0.14 - 1e-12])
+    assert not warned(problem, mesh, times=times, mass="lumped")[1]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"source": lambda x, y, t: (t <= 0.5) * (x < 0.5)},
+        {"boundary": lambda x, y, t: np.interp(t, [0, 0.2], [0, 80])},
+        {"lower": lambda x, y, t: (t == 0.5) - 1},
+        {"diffusion": lambda x, y: 1 + 9 * (x + y < 1), "initial": lambda x, y: x < 0.5},
+    ],
+)
+def test_jumps_that_the_run_follows_are_quiet(family, data):
+    assert not warned(Problem(**data, final_time=1), family(10), steps=10, mass="lumped")[1]

@@ -14,7 +14,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import grey_closing, uniform_filter1d
 
 from vemqp.adaptivity.transfer import max_at_vertices
 from vemqp.arrays import Floats, Mask
@@ -30,6 +30,7 @@ SCHEME_ORDERS = {"euler": 1, "bdf2": 2}
 # for its error to follow the scheme's order.
 _UNDER_RESOLVED_FRACTION = 0.05
 _MIN_SPREAD = 1e-5  # A range below this fraction of the solution may be the solver's error.
+_DIP_STEPS = 2  # A change of sign lowers the differences of about this many steps.
 # To remove noise, the monitor function is averaged over (steps // this) neighbours on each side.
 _SMOOTHING_DIVISOR = 32
 # This fraction of the steps is spread evenly, so that no part of the run gets very long ones.
@@ -112,6 +113,8 @@ class StepSizeMonitor:
         nearest = np.where(pieces[after] == pieces, after, steps)
         m = differences[nearest] ** (1 / (self.order + 1)) / lengths
         m[np.isnan(m)] = np.nanmean(m)
+        # A difference is small by chance where it changes sign, so narrow dips are filled.
+        m = grey_closing(m, _DIP_STEPS + 1, mode="nearest")
         m = uniform_filter1d(m, 1 + 2 * (len(lengths) // _SMOOTHING_DIVISOR), mode="nearest")
         return np.maximum(m, 0) / np.average(m, weights=lengths)
 

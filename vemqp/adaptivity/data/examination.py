@@ -18,10 +18,10 @@ from vemqp.adaptivity.data.breaks import (
     points_along,
     strongest_breaks,
 )
-from vemqp.adaptivity.data.interfaces import best_chords
-from vemqp.adaptivity.data.smoothness import misfit
+from vemqp.adaptivity.data.interfaces import Chords, best_chords
+from vemqp.adaptivity.data.smoothness import Misfit, misfit
 from vemqp.adaptivity.data.snapshots import PIXELS, Snapshot
-from vemqp.arrays import Floats, Indices, Mask, group_max
+from vemqp.arrays import Floats, Indices, Mask, group_max, group_min
 from vemqp.mesh import Mesh
 from vemqp.mesh.geometry import cross, divide_edges, triangulate
 from vemqp.mesh.raster import Raster
@@ -35,7 +35,6 @@ from vemqp.mesh.refinement.cutting import (
     line_crossings,
 )
 from vemqp.mesh.topology import edge_keys, half_edges
-from vemqp.stepping.data.datum import GOLDEN_RATIO
 from vemqp.vem.quadrature import triangle_rule
 
 # Cells and edges are shrunk by this fraction, so that an interface along the mesh is not seen.
@@ -98,87 +97,124 @@ class _Misfits:
         return min(float(errors.max(initial=0) if self._pointwise else errors.sum()), 1)
 
 
+class _CellSamples(NamedTuple):
+    """A datum's values in some cells, which are numbered by their `rows` among those cells."""
+
+    points: Floats
+    values: Floats
+    rows: Indices
+
+    def misfit(self, count: int, chosen: Indices | slice = slice(None)) -> Misfit:
+        return misfit(self.points[chosen], self.values[chosen], self.rows[chosen], count)
+
+
 def examine_cells(
     snapshot: Snapshot, mesh: Mesh, watched: Mask, raster: Raster, owners: Indices, tolerance: float
 ) -> Findings:
     """Examine the `watched` cells. `owners` has the cell at each pixel of the `raster`."""
     ids = np.flatnonzero(watched)
-    cells, count, row_of = mesh.cells.take(ids), len(ids), np.append(np.cumsum(watched) - 1, -1)
-    corners = mesh.vertices[cells.indices]
-    corners += _INSET * (mesh.centroids[ids[cells.owner]] - corners)
-    on_edges = points_along(corners, corners[cells.following], POSITIONS)
+    cells, count = mesh.cells.take(ids), len(ids)
+    diameters, widths = mesh.diameters[ids], mesh.areas[ids] / mesh.diameters[ids]
+    tails = mesh.vertices[cells.indices]
+    tails += _INSET * (mesh.centroids[ids[cells.owner]] - tails)
+    heads = tails[cells.following]
+    on_edges = points_along(tails, heads, POSITIONS)
     edge_values = snapshot(on_edges)
-    breaks = all_breaks(snapshot, corners, corners[cells.following], snapshot.noise, edge_values)
-    is_static = _are_static(snapshot, corners, corners[cells.following], breaks)
-    break_rows = cells.owner[breaks.segments]
-
-    # The samples: on the boundary, at quadrature points, and at the pixels that the survey chose.
-    triangulation = triangulate(mesh, watched)
-    rule, in_watched = triangle_rule(triangulation), np.append(watched, False)
-    rough, lattice = (p[in_watched[owners[p]]] for p in (snapshot.rough, snapshot.lattice))
-    # A cell that is rough all over needs only some of its pixels.
-    crowding = np.bincount(owners[rough])[owners[rough]] / _MAX_ROUGH_PIXELS
-    pixels = np.append(rough[np.arange(len(rough)) * GOLDEN_RATIO % 1 * crowding < 1], lattice)
-    inside = np.concatenate([rule.points, raster.points(pixels)])
-    on_edges, edge_values = on_edges[:, ::_FITTED_STRIDE], edge_values[:, ::_FITTED_STRIDE]
-    points = np.concatenate([on_edges.reshape(-1, 2), inside])
-    values = np.append(edge_values, snapshot(inside))
-    inside_rows = row_of[np.append(triangulation.owner[rule.owner], owners[pixels])]
-    rows = np.append(np.repeat(cells.owner, on_edges.shape[1]), inside_rows)
-
-    sizes, is_smooth = misfit(points, values, rows, count)
-    sizes = group_max(break_rows, breaks.jumps, count, initial=sizes)
-    is_rough = ~is_smooth
-    is_rough[np.append(break_rows, row_of[owners[rough]])] = True
-    is_rough &= sizes > snapshot.noise
-    measure = _Misfits(
-        snapshot, raster, tolerance, is_rough, _moving(snapshot, break_rows, is_static, count)
+    breaks = all_breaks(snapshot, tails, heads, snapshot.noise, edge_values)
+    is_static, break_rows = (
+        _are_static(snapshot, tails, heads, breaks),
+        cells.owner[breaks.segments],
     )
-    diameters = mesh.diameters[ids]
-    widths = mesh.areas[ids] / diameters
+
+    inside, rough_rows = _samples_inside(snapshot, mesh, watched, raster, owners)
+    on_edges, edge_values = on_edges[:, ::_FITTED_STRIDE], edge_values[:, ::_FITTED_STRIDE]
+    samples = _CellSamples(
+        np.concatenate([on_edges.reshape(-1, 2), inside.points]),
+        np.append(edge_values, inside.values),
+        np.append(np.repeat(cells.owner, on_edges.shape[1]), inside.rows),
+    )
+    sizes, is_smooth = samples.misfit(count)
+    sizes = group_max(break_rows, breaks.jumps, count, initial=sizes)
+    is_smooth[np.append(break_rows, rough_rows)] = False
+    is_rough = ~is_smooth & (sizes > snapshot.noise)
+    is_moving = _moving(snapshot, break_rows, is_static, count)
+    measure = _Misfits(snapshot, raster, tolerance, is_rough, is_moving)
     multiples = measure(np.arange(count), sizes, widths, diameters)
 
     # An obstacle acts only at vertices, and a little conductor short-circuits a whole cell. So they
     # are missed by a cell that their interface barely enters.
     always_cut = snapshot.datum.is_obstacle or snapshot.datum.parameter == "diffusion"
     may_cut = are_convex(mesh.vertices, cells) & ((multiples > 1) | always_cut)
-    breaks = breaks.subset(is_static & may_cut[break_rows])
-    ends = corners[breaks.segments], corners[cells.following[breaks.segments]]
-    at_breaks = points_along(*ends, breaks.fractions[:, None])[:, 0]
-    chords = best_chords(
-        snapshot, snapshot.noise, cells, corners, cells.owner[breaks.segments], at_breaks
-    )
-    cuts, to_cut = NO_CUTS, np.zeros(count, dtype=bool)
-    is_exact = chords.sagittas < _STRAIGHT * chords.lengths
-    if len(row := chords.cells):
+    edge, fractions, _, _ = breaks.subset(is_static & may_cut[break_rows])
+    at_breaks = points_along(tails[edge], heads[edge], fractions[:, None])[:, 0]
+    chords = best_chords(snapshot, snapshot.noise, cells, tails, cells.owner[edge], at_breaks)
+    cuts, to_cut, row = NO_CUTS, np.zeros(count, dtype=bool), chords.cells
+    if len(row):
         cuts = line_crossings(mesh, ids[row], chords.starts, chords.directions)
-
-        def of_strips(widths: Floats) -> Floats:
-            across = np.minimum(chords.jumps + chords.bends * widths, 2 * sizes[row])
-            return measure(row, across, widths, chords.lengths)
-
-        if_cut = of_strips(_PARABOLIC_AREA * chords.sagittas)
-        if_uncut = of_strips(_PARABOLIC_AREA * chords.sagittas + np.abs(cuts.depths))
-        depths = np.abs(cuts.depths)
+        # The strips on the wrong side of the cell's edges, with the cut and without it.
+        depths, sliver = np.abs(cuts.depths), _PARABOLIC_AREA * chords.sagittas
+        if_cut, if_uncut = (
+            measure(
+                row, np.minimum(chords.jumps + chords.bends * w, 2 * sizes[row]), w, chords.lengths
+            )
+            for w in (sliver, sliver + depths)
+        )
         can_cut = (if_cut <= 1) & (depths > _MIN_DEPTH * raster.pitch.max())
         to_cut[row] = can_cut & ((if_uncut > 1) | (always_cut & (depths > chords.sagittas)))
-
-        # An interface may be so close to the cell's boundary that only the rest of the cell counts.
-        chord = np.full(count, -1)
-        chord[row[if_uncut <= 1]] = np.flatnonzero(if_uncut <= 1)
-        sample = np.flatnonzero(chord[rows] >= 0)
-        k = chord[rows[sample]]
-        side = cross(chords.directions[k], points[sample] - chords.starts[k])
-        margin = 2 * chords.sagittas[k] + SNAPPING * diameters[rows[sample]]
-        sample = sample[(np.abs(side) > margin) & (side * cuts.depths[k] <= 0)]
-        rest = misfit(points[sample], values[sample], rows[sample], count)
+        # If the interface is that close to the cell's boundary, only the rest of the cell counts.
+        rest = samples.misfit(
+            count, _beyond_chords(samples, chords, cuts, if_uncut <= 1, diameters)
+        )
         of_rest = measure(np.arange(count), rest.sizes * ~rest.is_smooth, widths, diameters)
-        multiples = np.where(chord >= 0, of_rest, multiples)
-        cuts, is_exact = cuts.subset(to_cut[row]), is_exact[to_cut[row]]
+        multiples[row] = np.where(if_uncut <= 1, of_rest[row], multiples[row])
 
     to_split, still_watched = np.zeros((2, len(mesh.cells)), dtype=bool)
     to_split[ids], still_watched[ids] = (multiples > 1) & ~to_cut, is_rough
+    cuts, is_exact = (
+        cuts.subset(to_cut[row]),
+        (chords.sagittas < _STRAIGHT * chords.lengths)[to_cut[row]],
+    )
     return Findings(to_split, cuts, is_exact, NO_POINTS, still_watched, measure.total(multiples))
+
+
+def _samples_inside(
+    snapshot: Snapshot, mesh: Mesh, watched: Mask, raster: Raster, owners: Indices
+) -> tuple[_CellSamples, Indices]:
+    """Sample at quadrature points and at the survey's pixels. Also return the rough ones' rows."""
+    row_of = np.append(np.where(watched, np.cumsum(watched) - 1, -1), -1)
+    triangulation = triangulate(mesh, watched)
+    rule = triangle_rule(triangulation)
+    lattice = snapshot.lattice[row_of[owners[snapshot.lattice]] >= 0]
+    points = np.concatenate([rule.points, raster.points(lattice)])
+    rows = row_of[np.append(triangulation.owner[rule.owner], owners[lattice])]
+
+    rough = np.flatnonzero(row_of[owners[snapshot.rough]] >= 0)
+    rough_rows, values = row_of[owners[snapshot.rough[rough]]], snapshot.rough_values[rough]
+    # A cell with many rough pixels needs only some of them, and those with the extreme values.
+    counts = np.bincount(rough_rows)[rough_rows]
+    chosen = np.random.default_rng(0).random(len(rough)) * counts < _MAX_ROUGH_PIXELS
+    for extreme in (group_min, group_max):
+        at_extreme = np.flatnonzero(values == extreme(rough_rows, values, len(watched))[rough_rows])
+        chosen[at_extreme[np.unique(rough_rows[at_extreme], return_index=True)[1]]] = True
+    samples = _CellSamples(
+        np.concatenate([points, raster.points(snapshot.rough[rough[chosen]])]),
+        np.append(snapshot(points), values[chosen]),
+        np.append(rows, rough_rows[chosen]),
+    )
+    return samples, rough_rows
+
+
+def _beyond_chords(
+    samples: _CellSamples, chords: Chords, cuts: Cuts, chosen: Mask, diameters: Floats
+) -> Indices:
+    """Return the samples in the larger pieces of the `chosen` chords, clear of the interface."""
+    chord_of_row = np.full(len(diameters), -1)
+    chord_of_row[chords.cells[chosen]] = np.flatnonzero(chosen)
+    sample = np.flatnonzero(chord_of_row[samples.rows] >= 0)
+    k = chord_of_row[samples.rows[sample]]
+    side = cross(chords.directions[k], samples.points[sample] - chords.starts[k])
+    margin = 2 * chords.sagittas[k] + SNAPPING * diameters[samples.rows[sample]]
+    return sample[(np.abs(side) > margin) & (side * cuts.depths[k] <= 0)]
 
 
 def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: float) -> Findings:

@@ -45,7 +45,8 @@ def fit_steps(
             # Equal steps are the most accurate, and share one factorisation.
             lengths, places = np.diff(fitted.times), np.flatnonzero(marked)
             if np.count_nonzero(np.diff(places) > 1) >= _RECURRING and 2 * len(marked) <= max_steps:
-                between = slice(places[0], places[-1])
+                period = np.diff(places).max()
+                between = slice(max(places[0] - period, 0), places[-1] + period)
                 marked[between] |= lengths[between] > _SAME_LENGTH * lengths[places].min()
             times = limit_growth(halve_steps(fitted.times, marked), fitted.jumps)
             if len(times) > max_steps + 1:

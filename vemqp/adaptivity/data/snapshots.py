@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vemqp.arrays import Floats, Indices, Mask
+from vemqp.arrays import Floats, Indices
 from vemqp.mesh import Mesh
 from vemqp.mesh.geometry import divide_edges
 from vemqp.mesh.raster import Raster
@@ -54,6 +54,8 @@ class Snapshot:
         Whether it jumps between two pixels.
     lattice, rough : ndarray of int
         For a datum in cells, the pixels of the sparse lattice, and those where it is not smooth.
+    rough_values : ndarray
+        The values at the `rough` pixels.
     """
 
     datum: Datum
@@ -67,6 +69,7 @@ class Snapshot:
     has_jumps: bool
     lattice: Indices
     rough: Indices
+    rough_values: Floats
 
     def __call__(self, points: Floats, t: float | None = None) -> Floats:
         """Return the values at `points`, of shape (..., 2). They are finite or NaN."""
@@ -124,13 +127,14 @@ class DenseSamples:
         if spread <= noise:
             return None
         variation = float(deviations.mean() + _MEDIAN_WEIGHT * abs(median)) * self._measure
-        lattice, rough, has_jumps = self._pixels, self._pixels, True
+        lattice, rough, has_jumps = self._pixels, np.empty(0, dtype=np.intp), True
         if not datum.on_edges:
-            is_rough, largest = self._rough(values, max(_ROUGH * spread, 2**_STENCIL * noise))
-            lattice, rough = self._pixels[self.phases == 0], self._pixels[is_rough]
-            has_jumps = largest > _JUMP * spread
-        sizes = spread, variation, noise
-        return Snapshot(datum, t, later, limits, reference, *sizes, has_jumps, lattice, rough)
+            rough, largest = self._rough(values, max(_ROUGH * spread, 2**_STENCIL * noise))
+            lattice, has_jumps = self._pixels[self.phases == 0], largest > _JUMP * spread
+        sizes, pixels = (spread, variation, noise), (lattice, self._pixels[rough])
+        return Snapshot(
+            datum, t, later, limits, reference, *sizes, has_jumps, *pixels, values[rough]
+        )
 
     def positions(self, pixels: Indices) -> Indices:
         """Return the rows of `points` that belong to these `pixels`."""
@@ -147,8 +151,8 @@ class DenseSamples:
             self.points[chosen] + distance * np.broadcast_to(self._along, self.points.shape)[chosen]
         )
 
-    def _rough(self, values: Floats, threshold: float) -> tuple[Mask, float]:
-        """Mark the points in fourth differences over `threshold`. Also return the largest one."""
+    def _rough(self, values: Floats, threshold: float) -> tuple[Indices, float]:
+        """Return the points in fourth differences over `threshold`, and the largest difference."""
         image = np.full(self._inside.shape, np.nan)
         image[self._inside] = values
         rough, largest = np.zeros(image.shape, dtype=bool), 0.0
@@ -158,7 +162,7 @@ class DenseSamples:
             largest = max(largest, float(differences[large].max(initial=0)))
             for shift in range(_STENCIL if large.any() else 0):
                 marks[shift : shift + len(large)] |= large
-        return rough[self._inside], largest
+        return np.flatnonzero(rough[self._inside]), largest
 
 
 def evaluate(datum: Datum, points: Floats, t: float) -> Floats:
