@@ -160,15 +160,17 @@ def refinement(targets):
 def checks(targets):
     """Divide the time in which a plain run checks its data by that of the whole run.
 
-    The runs are the gallery's that have functions as data, and a heater on 1,000 cells.
+    The runs are the gallery's plain ones that have functions as data, and two on 1,000 cells.
     """
     runs = {name: vemqp.gallery.script(name) for name in vemqp.gallery.NAMES}
     heater = vemqp.Problem(source=lambda x, y, t: (x < 0.3) * (t < 0.35), final_time=1)
     runs["heater"] = Script(Path(), heater, vemqp.meshes.voronoi(1000), steps=100)
+    hill = CASES["hill"].problem
+    runs["steady hill"] = Script(Path(), hill, vemqp.meshes.voronoi(1000))
     for name, script in runs.items():
         options = {key: getattr(script, key) for key in ("steps", "times", "scheme", "mass")}
         run = Run(script.problem, script.mesh, Options(**options))
-        if function_data(run.discretisation, run.grid):
+        if script.accuracy is None and function_data(run.discretisation, run.grid):
             check = min(timed(list, missed_data(run.discretisation, run.grid))[1] for _ in range(3))
             _, whole = timed(vemqp.solve, script.problem, script.mesh, **options)
             what = f"{name}: {1e3 * check:.0f} ms to check the data, over {whole:.2f} s"

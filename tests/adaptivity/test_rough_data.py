@@ -334,11 +334,15 @@ def test_a_polygon_that_samples_a_circle(corner):
         assert stated == pytest.approx(error, rel=0.35)
 
 
-def test_a_jump_across_a_smooth_boundary():
-    mesh = meshes.voronoi(30, domain=shapely.Point(0, 0).buffer(1)).with_smooth_boundaries()
-    problem = Problem(source=lambda x, y: x > 0.5, reaction=1, boundary=Neumann(0))
-    solution = reached(problem, mesh, 1e-2, quantity=lambda s: s.integral())
-    assert solution.integral() == pytest.approx(np.pi / 3 - np.sqrt(3) / 4, rel=1e-2)
+@pytest.mark.parametrize("a", [0.5, 0.99])
+def test_a_jump_across_a_smooth_boundary(a):
+    """The second segment of the disc lies outside the first mesh, beyond one of its edges."""
+    disc = meshes.voronoi(12, domain=shapely.Point(0, 0).buffer(1, quad_segs=4))
+    problem = Problem(source=lambda x, y: 0.98 * x + 0.199 * y > a, reaction=1, boundary=Neumann(0))
+    solution = reached(
+        problem, disc.with_smooth_boundaries(), 5e-2, quantity=lambda s: s.integral()
+    )
+    assert solution.integral() == pytest.approx(np.arccos(a) - a * np.sqrt(1 - a * a), rel=5e-2)
 
 
 @pytest.mark.filterwarnings("ignore::vemqp.ResolutionWarning")

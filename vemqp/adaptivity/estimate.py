@@ -122,12 +122,11 @@ def _with_estimate(runner: Runner, problem: Problem, solution: Solution) -> Solu
     refined = RefinedProblem.unrefined(problem, mesh)
     times = None if problem.steady else np.append(problem.start_time, solution.stats.times)
     grid = TimeGrid(problem.final_time, None, times, problem.start_time)
-    data = SurveyedData(problem, mesh, grid)
+    data = SurveyedData(refined, grid, _BUDGET_RATIO * len(mesh.vertices) + _EXTRA_VERTICES)
     if times is not None:
         max_steps = _BUDGET_RATIO * grid.steps + _EXTRA_STEPS
         steps, unresolved = data.fit_steps(times, grid.duration, _TIME_TOLERANCE, max_steps)
-    max_vertices = _BUDGET_RATIO * len(mesh.vertices) + _EXTRA_VERTICES
-    fitted, parents, in_space = data.fit_mesh(refined, _SPACE_TOLERANCE, max_vertices)
+    fitted, parents, in_space = data.fit_mesh(_SPACE_TOLERANCE)
     unresolved = unresolved.and_also(in_space)
     resolved = ResolvedData(fitted, parents, steps, unresolved, data.obstacles(), tuple(data.notes))
 

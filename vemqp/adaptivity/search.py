@@ -182,8 +182,9 @@ def _first_round(problem: Problem, mesh: Mesh, runner: Runner, goal: Goal) -> Re
         grid = TimeGrid(grid.final_time, None, uniform_steps(required, longest), grid.start_time)
         goal.check_start("steps", grid.steps)
 
-    data, tolerance = SurveyedData(problem, mesh, grid), _DATA_FRACTION * goal.accuracy
-    refined, parents, in_space = data.fit_mesh(refined, tolerance, goal.budget("vertices"))
+    data = SurveyedData(refined, grid, goal.budget("vertices"))
+    tolerance = _DATA_FRACTION * goal.accuracy
+    refined, parents, in_space = data.fit_mesh(tolerance)
     fitted, in_time = None, Unresolved()
     if not problem.steady:
         fitted, in_time = data.fit_steps(required, longest, tolerance, goal.budget("steps"))

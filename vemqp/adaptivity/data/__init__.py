@@ -17,7 +17,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vemqp.adaptivity.data.in_space import fit_mesh
+from vemqp.adaptivity.data.in_space import fit_mesh, follow_curves
 from vemqp.adaptivity.data.in_time import fit_steps
 from vemqp.adaptivity.data.snapshots import PIXELS, DenseSamples, Snapshot
 from vemqp.adaptivity.data.survey import TIMES, survey
@@ -26,9 +26,7 @@ from vemqp.adaptivity.data.unresolved import Unresolved
 from vemqp.adaptivity.time_steps import FittedSteps
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arrays import Floats, Indices
-from vemqp.mesh import Mesh
 from vemqp.mesh.raster import Raster
-from vemqp.problem import Problem
 from vemqp.stepping.data import Discretisation
 from vemqp.stepping.data.datum import Datum, function_data, irregular_times, skipped_if_it_fails
 from vemqp.stepping.schemes import TimeGrid
@@ -38,7 +36,9 @@ __all__ = ["SurveyedData", "Unresolved"]
 
 
 class SurveyedData:
-    """The features of a problem's data on the domain of `mesh`, during the run of `grid`.
+    """The features of a problem's data on the `given` mesh's domain, during the run of `grid`.
+
+    No mesh that is fitted to them gets more than `max_vertices`.
 
     Attributes
     ----------
@@ -46,15 +46,21 @@ class SurveyedData:
         A sentence for each datum that could not be examined, since its function failed.
     """
 
-    def __init__(self, problem: Problem, mesh: Mesh, grid: TimeGrid) -> None:
-        discretisation = Discretisation(problem, Space(mesh))
-        self.notes: list[str] = []
-        self._raster = Raster(mesh, PIXELS)
-        self._snapshots: list[Snapshot] = []
-        self._histories: list[TimeSeries] = []
+    def __init__(self, given: RefinedProblem, grid: TimeGrid, max_vertices: int) -> None:
+        discretisation = Discretisation(given.problem, Space(given.mesh))
         data = function_data(discretisation, grid)
         data = [replace(d, may_be_nan=True) for d in data if d.varies_in_space or d.varies_in_time]
+        self._max_vertices = max_vertices
+        self._start = given, np.arange(len(given.mesh.cells))
+        if any(datum.varies_in_space for datum in data):
+            self._start = follow_curves(given, max_vertices)
+        mesh = self._start[0].mesh
+        self._raster = Raster(mesh, PIXELS)
         owners = self._raster.owners(mesh) if data else np.empty(0, dtype=np.intp)
+
+        self.notes: list[str] = []
+        self._snapshots: list[Snapshot] = []
+        self._histories: list[TimeSeries] = []
         for datum in data:
             with skipped_if_it_fails(datum, self.notes):
                 samples = DenseSamples(datum, mesh, self._raster, owners)
@@ -62,7 +68,7 @@ class SurveyedData:
                 self._snapshots += snapshots
                 self._histories += [series] if series else []
         point_sources = discretisation.sources.point_sources
-        if point_sources.varies_in_time and not problem.steady:
+        if point_sources.varies_in_time and grid.duration:
             with skipped_if_it_fails(None, self.notes):
                 series = TimeSeries(
                     point_sources.strengths, irregular_times(grid, TIMES), None, moves=False
@@ -78,11 +84,13 @@ class SurveyedData:
         """Return the names of the data in which `fit_steps` has found a jump in time."""
         return frozenset(series.name for series in self._histories if series.jumps)
 
-    def fit_mesh(
-        self, refined: RefinedProblem, tolerance: float, max_vertices: int
-    ) -> tuple[RefinedProblem, Indices, Unresolved]:
+    def fit_mesh(self, tolerance: float) -> tuple[RefinedProblem, Indices, Unresolved]:
         """Return the problem on a mesh that resolves the data. See `in_space.fit_mesh`."""
-        return fit_mesh(refined, self._snapshots, self._raster, tolerance, max_vertices, self.notes)
+        start, parents = self._start
+        fitted, latest_parents, unresolved = fit_mesh(
+            start, self._snapshots, self._raster, tolerance, self._max_vertices, self.notes
+        )
+        return fitted, parents[latest_parents], unresolved
 
     def fit_steps(
         self, required: Floats, longest: float, tolerance: float, max_steps: int

@@ -245,16 +245,18 @@ def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: flo
     new = is_static & ~at_end & (multiples[rows] > 1)
     to_halve = multiples > 1
     to_halve[rows[new]] = False
-    keys = partial(edge_keys, vertex_count=len(mesh.vertices))
-    to_split = np.zeros(len(mesh.cells), dtype=bool)
-    if to_halve.any():
-        to_split[mesh.cells.owner[np.isin(keys(half_edges(mesh.cells)), keys(edges[to_halve]))]] = (
-            True
-        )
+    to_split = cells_at_edges(mesh, edges[to_halve])
     new_vertices = EdgePoints(edges[rows[new]], at[new])
     return Findings(
         to_split, NO_CUTS, np.empty(0, dtype=bool), new_vertices, to_split, measure.total(multiples)
     )
+
+
+def cells_at_edges(mesh: Mesh, edges: Indices) -> Mask:
+    """Mark the cells that have one of the (m, 2) `edges`."""
+    keys = partial(edge_keys, vertex_count=len(mesh.vertices))
+    has_edge = np.isin(keys(half_edges(mesh.cells)), keys(edges))
+    return np.logical_or.reduceat(has_edge, mesh.cells.offsets[:-1])
 
 
 def _are_static(snapshot: Snapshot, starts: Floats, ends: Floats, breaks: Breaks) -> Mask:

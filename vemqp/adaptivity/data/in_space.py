@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from vemqp.adaptivity.data.examination import Findings, examine_cells, examine_edges
-from vemqp.adaptivity.data.snapshots import Snapshot
+from vemqp.adaptivity.data.examination import Findings, cells_at_edges, examine_cells, examine_edges
+from vemqp.adaptivity.data.snapshots import PIXELS, Snapshot
 from vemqp.adaptivity.data.unresolved import Unresolved
 from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arrays import Indices, Mask
 from vemqp.mesh import Mesh
 from vemqp.mesh.raster import Raster
 from vemqp.mesh.refinement.cutting import Cuts, EdgePoints
+from vemqp.mesh.refinement.dividing import DividedEdges
+from vemqp.mesh.smooth.arcs import arcs_of
+from vemqp.mesh.smooth.moving import InvertedCellsError
 from vemqp.stepping.data.datum import skipped_if_it_fails
 
 # Each pass halves the cells at a feature, or makes one cut in each. Forty of either kind reach the
@@ -89,18 +92,40 @@ def _improve(refined: RefinedProblem, findings: list[Findings]) -> tuple[Refined
     if not findings:
         return unchanged
 
+    to_split = np.any([found.to_split for found in findings], axis=0)
+
     def cut(cuts: list[Cuts]) -> tuple[RefinedProblem, Indices]:
         joined = Cuts(*map(np.concatenate, zip(*cuts, strict=True)))
         points = zip(*(found.new_vertices for found in findings), strict=True)
         one_in_each = joined.subset(np.unique(joined.cells, return_index=True)[1])
-        return refined.cut(one_in_each, EdgePoints(*map(np.concatenate, points)))
+        try:
+            return refined.cut(one_in_each, EdgePoints(*map(np.concatenate, points)))
+        except InvertedCellsError as error:  # A smooth boundary bulges across a cut.
+            return refined.refined(np.isin(np.arange(len(mesh.cells)), error.cells))
 
     for change in (
         lambda: cut([found.cuts.subset(found.is_exact) for found in findings]),
-        lambda: refined.refined(np.any([found.to_split for found in findings], axis=0)),
+        lambda: refined.refined(to_split),
         lambda: cut([found.cuts for found in findings]),
     ):
         finer, parents = change()
         if len(finer.mesh.cells.indices) > len(mesh.cells.indices):
             return finer, parents
     return unchanged
+
+
+def follow_curves(refined: RefinedProblem, max_vertices: int) -> tuple[RefinedProblem, Indices]:
+    """Split the cells on smooth curves, until each edge is within half a pixel of its curve.
+
+    A feature there would lie outside the mesh. Also return the parent of each new cell.
+    """
+    parents = np.arange(len(refined.mesh.cells))
+    pixel = np.ptp(refined.mesh.vertices, axis=0).max() / PIXELS
+    while (arcs := arcs_of(mesh := refined.mesh)).is_curved.any():
+        midpoints = DividedEdges(mesh, arcs.edges[arcs.is_curved], 0.5)
+        is_far = np.hypot(*(midpoints.points - midpoints.on_segments).T) > pixel / 2
+        finer, latest_parents = refined.refined(cells_at_edges(mesh, midpoints.edges[is_far]))
+        if not len(mesh.vertices) < len(finer.mesh.vertices) <= max_vertices:
+            break
+        refined, parents = finer, parents[latest_parents]
+    return refined, parents
