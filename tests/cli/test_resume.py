@@ -118,3 +118,15 @@ def reference_values(solution):
     command("run a.py --out d", status=130)
     Path("b.py").write_text(script.replace("wire", "cable"))
     assert "differs in its name" in command("run b.py --out d --resume", status=1).stderr
+
+
+def test_a_gallery_run_from_before_its_circle_was_smooth_resumes(command, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    line = "run buried-pipe --mesh voronoi:60 --steps 2 --backend active-set --out d"
+    with monkeypatch.context() as older:
+        older.setattr("vemqp.meshes.remeshing.on_arcs", lambda mesh, arcs: mesh)
+        older.setattr("vemqp.cli.commands.run.reference_values", stop)
+        command(line, status=130)
+    assert "Resuming after step 2" in command(line, "--resume").stderr

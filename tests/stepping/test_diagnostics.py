@@ -141,6 +141,7 @@ def test_any_narrow_datum_is_named_and_placed(name, data):
     [
         ("source", {"source": lambda x, y, t: 0.2 < t < 0.203}),
         ("source", {"source": lambda x, y, t: t < 0.14}),
+        ("source", {"source": lambda x, y, t: np.exp(-50 * t)}),
         (
             "boundary",
             {"boundary": lambda x, y, t: 300 + np.sin(2 * np.pi * 20 * t), "initial": 300},
@@ -163,8 +164,18 @@ def test_steps_that_miss_a_datum_are_named(name, data):
         {"source": lambda x, y, t: (t <= 0.5) * (x < 0.5)},
         {"boundary": lambda x, y, t: np.interp(t, [0, 0.2], [0, 80])},
         {"lower": lambda x, y, t: (t == 0.5) - 1},
+        {"lower": lambda x, y: np.sin(90 * x) - 5},
+        {"diffusion": lambda x, y: x**2},
+        {"source": 4, "boundary": lambda x, y: 1e-3 * np.sin(90 * x)},
         {"diffusion": lambda x, y: 1 + 9 * (x + y < 1), "initial": lambda x, y: x < 0.5},
     ],
 )
 def test_jumps_that_the_run_follows_are_quiet(family, data):
     assert not warned(Problem(**data, final_time=1), family(10), steps=10, mass="lumped")[1]
+
+
+def test_a_barrier_that_the_cells_see_in_part_is_named():
+    problem = Problem(
+        diffusion=lambda x, y: np.where(abs(x - 0.46) < 0.015, 1e-3, 1 + 49 * (x > 0.75))
+    )
+    assert "miss a barrier" in warned(problem, meshes.squares(16))[1][0]

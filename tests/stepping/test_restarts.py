@@ -27,10 +27,22 @@ def restarts(problem, steps):
         ({"lower": lambda x, y, t: np.floor(7.3 * t * (t < 0.8)) / 5}, 1),
         ({"lower": lambda x, y, t: np.clip((t - 0.51) / 0.02, 0, 1)}, 1),
         ({"lower": lambda x, y, t: np.clip(5 * t, 0, 1)}, 1),
+        ({"lower": lambda x, y, t: min(t / 0.33, 1)}, 1),
+        ({"lower": lambda x, y, t: 1 - abs(t / 0.4 - 1)}, 1),
         ({"lower": None, "upper": lambda x, y, t: -1.0 * (t == 0.5)}, -1),
         ({"initial": 293, "lower": lambda x, y, t: 293 + 0.01 * (t > 0.5)}, 293.01),
     ],
-    ids=["jump", "appears", "stairs", "steep ramp", "ramp", "instant", "kelvin"],
+    ids=[
+        "jump",
+        "appears",
+        "stairs",
+        "steep ramp",
+        "ramp",
+        "ramp to mid-step",
+        "tent",
+        "instant",
+        "kelvin",
+    ],
 )
 def test_an_insulated_plate_stays_where_the_obstacle_puts_it(data, end):
     solution = solve(Problem(**data, **INSULATED), CELL, steps=20, **BDF2)
@@ -58,7 +70,7 @@ def test_a_heater_that_is_switched_off_at_a_step_gives_its_heat(data):
         {"source": lambda x, y, t: np.sin(20 * t + x)},
         {"source": lambda x, y, t: max(0, np.sin(20 * t))},
         {"source": lambda x, y, t: np.exp(-(((t - 0.7) / 0.03) ** 2))},
-        {"lower": lambda x, y, t: np.sin(9 * t) - 1},
+        {"lower": lambda x, y, t: -1 - (x - t) ** 2 + t},
         {
             "boundary": lambda x, y, t: np.sin(np.pi * x) * np.sin(np.pi * y) * np.cos(t),
             "initial": 1,

@@ -34,7 +34,8 @@ _OFF_TREND = 0.25
 # A datum jumps in a step if half of its change takes a thousandth of the step or less. With fewer
 # bisections, a ramp that begins late in a step would count too.
 _BISECTIONS = 10
-_HISTORY_WEIGHT = 1 / 3  # With equal steps, Ū adds this fraction of the last step's change.
+# Left to itself, u goes on at up to this fraction of its rate in the step before.
+_CARRIED_RATE = MAX_STEP_RATIO / (1 + 2 * MAX_STEP_RATIO)
 # Data that are integrated are watched at about this many points at most, to keep the cost small.
 _MAX_POINTS = 20_000
 _HUGE = 1e150  # This replaces an infinite obstacle, so that one which appears or vanishes jumps.
@@ -84,6 +85,7 @@ class Restarts:
     ) -> None:
         self._grid, mesh = grid, discretisation.space.mesh
         self._latest = 1, False
+        self._starts_with_jump = jumping is not None and "initial" in jumping
         self._watched = []
         for datum in function_data(discretisation, grid):
             may_jump = jumping is None or datum.field.name in jumping or datum.is_obstacle
@@ -96,6 +98,8 @@ class Restarts:
             self._watched.append(_WatchedDatum(grid, point_sources.strengths, None))
 
     def __contains__(self, n: int) -> bool:
+        if n == 2 and self._starts_with_jump:  # This is Rannacher's start for rough initial data.
+            return True
         if n != self._latest[0]:
             grows = n > 1 and self._grid.length(n) > MAX_STEP_RATIO * self._grid.length(n - 1)
             self._latest = n, grows or (n > 1 and any(w.restarts(n) for w in self._watched))
@@ -107,7 +111,7 @@ class _WatchedDatum:
 
     def __init__(self, grid: TimeGrid, signal: Signal, datum: Datum | None) -> None:
         self._grid, self._raw = grid, signal
-        self._is_obstacle = datum is not None and datum.is_obstacle
+        self._inwards = {"lower": 1, "upper": -1}.get(datum.parameter if datum else "")
         self._noise = 0.0 if datum is None else datum.noise
         # In the mean, a source whose edge moves across the mesh changes continuously.
         self._norm: Norm = _largest if datum and datum.at_vertices else _total
@@ -148,15 +152,11 @@ class _WatchedDatum:
         return bisect_to_jump(signal, *ends, self._norm, _BISECTIONS) is not None
 
     def _halts(self, n: int) -> bool:
-        """Return whether an obstacle slows down abruptly, so that BDF2 would carry u beyond it."""
-        if not self._is_obstacle:
+        """Return whether an obstacle stops advancing so quickly that u would run ahead of it."""
+        if not self._inwards:
             return False
-        last, now = self._rate(n - 1), self._rate(n)
-        limit = _HISTORY_WEIGHT * _largest(last)
-        if _largest(now) >= limit or self._is_noise(n - 1, last):
-            return False
-        # An obstacle that turns round smoothly slows down evenly.
-        return _largest(now - 2 * last + self._rate(n - 2)) > limit
+        last, now = (np.maximum(self._inwards * self._rate(k), 0) for k in (n - 1, n))
+        return now.max() < _CARRIED_RATE * last.max() and not self._is_noise(n - 1, last)
 
     def _is_noise(self, n: int, rate: Floats) -> bool:
         change = np.abs(rate) * self._grid.length(n)

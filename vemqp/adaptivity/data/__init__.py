@@ -50,6 +50,8 @@ class SurveyedData:
         discretisation = Discretisation(given.problem, Space(given.mesh))
         data = function_data(discretisation, grid)
         data = [replace(d, may_be_nan=True) for d in data if d.varies_in_space or d.varies_in_time]
+        # A feature may show only where u is low, or only where it is high.
+        data += [replace(d, u=u) for d in data if d.field.depends_on_u for u in set(d.u_range)]
         self._max_vertices = max_vertices
         self._start = given, np.arange(len(given.mesh.cells))
         if any(datum.varies_in_space for datum in data):
@@ -81,8 +83,13 @@ class SurveyedData:
         return [datum for datum in data if datum.is_obstacle and not datum.is_solution]
 
     def jumping_data(self) -> frozenset[str]:
-        """Return the names of the data in which `fit_steps` has found a jump in time."""
-        return frozenset(series.name for series in self._histories if series.jumps)
+        """Return the names of the data in which `fit_steps` has found a jump in time.
+
+        An initial state that is not smooth counts too, since the solution leaves it at once.
+        """
+        names = [series.name for series in self._histories if series.jumps]
+        rough = [each.datum.parameter for each in self._snapshots if len(each.rough)]
+        return frozenset(names) | ({"initial"} & {*rough})
 
     def fit_mesh(self, tolerance: float) -> tuple[RefinedProblem, Indices, Unresolved]:
         """Return the problem on a mesh that resolves the data. See `in_space.fit_mesh`."""

@@ -44,6 +44,13 @@ _FITTED_STRIDE = 3  # The fit in a cell uses every third of the samples on its b
 # A misfit in an obstacle or in Dirichlet data counts in full if it is this fraction of the domain
 # wide. A narrower one counts in proportion, since it can only displace a feature by its width.
 _FULL_WIDTH = 0.02
+# A sliver of conductor short-circuits any cell with a quadrature point in it, and such a cell can be
+# this many times as thick as the sliver.
+_DIFFUSION_SAFETY = 4
+# A feature may matter although it is slight beside the rest of the datum, since an obstacle or a
+# reaction may cancel the rest. So its cells are split to this many pixels, if no chord follows it,
+# unless over this fraction of the pixels are rough, which is more likely noise than a feature.
+_FEATURE_PIXELS, _MAX_ROUGH_FRACTION = 6, 0.1
 # The tolerance is shared by the cells that are not smooth, but by at least this many.
 _MIN_SHARES = 16
 # A mesh cannot follow an interface that moves, whose errors average out as it crosses the cells.
@@ -69,18 +76,27 @@ class Findings(NamedTuple):
 class _Misfits:
     """Measures misfits as multiples of what the `tolerance` allows each cell or edge.
 
-    `is_rough` marks those that are not smooth, and `is_moving` those that cannot be followed.
+    `is_rough` marks those that are not smooth, and `is_moving` those that cannot be followed. There
+    may be `others` that are not smooth either.
     """
 
     def __init__(
-        self, snapshot: Snapshot, raster: Raster, tolerance: float, is_rough: Mask, is_moving: Mask
+        self,
+        snapshot: Snapshot,
+        raster: Raster,
+        tolerance: float,
+        is_rough: Mask,
+        is_moving: Mask,
+        others: int = 0,
     ) -> None:
         datum = snapshot.datum
         self._snapshot, self._full_width = snapshot, _FULL_WIDTH * PIXELS * raster.pitch.max()
         # The initial state is read at the vertices too, but it soon acts by its integral alone.
         self._pointwise = datum.at_vertices and datum.parameter != "initial"
         self._is_rough, self._is_moving = is_rough, is_moving
-        shares = 1 if self._pointwise else max(int(is_rough.sum()), _MIN_SHARES)
+        shares = 1 if self._pointwise else max(int(is_rough.sum()) + others, _MIN_SHARES)
+        if datum.parameter == "diffusion":
+            tolerance /= _DIFFUSION_SAFETY
         self._allowed = np.where(is_moving, _SEEN, tolerance / shares)
 
     def __call__(self, rows: Indices, sizes: Floats, widths: Floats, lengths: Floats) -> Floats:
@@ -109,9 +125,18 @@ class _CellSamples(NamedTuple):
 
 
 def examine_cells(
-    snapshot: Snapshot, mesh: Mesh, watched: Mask, raster: Raster, owners: Indices, tolerance: float
+    snapshot: Snapshot,
+    mesh: Mesh,
+    watched: Mask,
+    raster: Raster,
+    owners: Indices,
+    tolerance: float,
+    others: int,
 ) -> Findings:
-    """Examine the `watched` cells. `owners` has the cell at each pixel of the `raster`."""
+    """Examine the `watched` cells, which share the `tolerance` with so many `others`.
+
+    `owners` has the cell at each pixel of the `raster`.
+    """
     ids = np.flatnonzero(watched)
     cells, count = mesh.cells.take(ids), len(ids)
     diameters, widths = mesh.diameters[ids], mesh.areas[ids] / mesh.diameters[ids]
@@ -135,16 +160,20 @@ def examine_cells(
     )
     sizes, is_smooth = samples.misfit(count)
     sizes = group_max(break_rows, breaks.jumps, count, initial=sizes)
+    has_break = np.bincount(break_rows, minlength=count) > 0
+    is_feature = np.bincount(rough_rows, minlength=count).astype(bool) & (~is_smooth | has_break)
     is_smooth[np.append(break_rows, rough_rows)] = False
     is_rough = ~is_smooth & (sizes > snapshot.noise)
     is_moving = _moving(snapshot, break_rows, is_static, count)
-    measure = _Misfits(snapshot, raster, tolerance, is_rough, is_moving)
+    measure = _Misfits(snapshot, raster, tolerance, is_rough, is_moving, others)
     multiples = measure(np.arange(count), sizes, widths, diameters)
 
-    # An obstacle acts only at vertices, and a little conductor short-circuits a whole cell. So they
-    # are missed by a cell that their interface barely enters.
-    always_cut = snapshot.datum.is_obstacle or snapshot.datum.parameter == "diffusion"
-    may_cut = are_convex(mesh.vertices, cells) & ((multiples > 1) | always_cut)
+    # A jump is always worth a cut. So is any break in an obstacle, which acts only at vertices.
+    always_cut = np.full(count, snapshot.datum.is_obstacle)
+    always_cut[break_rows[breaks.jumps > 0]] = True
+    is_feature &= snapshot.later is None and len(snapshot.rough) < _MAX_ROUGH_FRACTION * PIXELS**2
+    is_feature &= is_rough & ~is_moving & (diameters > _FEATURE_PIXELS * raster.pitch.max())
+    may_cut = are_convex(mesh.vertices, cells) & ((multiples > 1) | always_cut | is_feature)
     edge, fractions, _, _ = breaks.subset(is_static & may_cut[break_rows])
     at_breaks = points_along(tails[edge], heads[edge], fractions[:, None])[:, 0]
     chords = best_chords(snapshot, snapshot.noise, cells, tails, cells.owner[edge], at_breaks)
@@ -160,16 +189,17 @@ def examine_cells(
             for w in (sliver, sliver + depths)
         )
         can_cut = (if_cut <= 1) & (depths > _MIN_DEPTH * raster.pitch.max())
-        to_cut[row] = can_cut & ((if_uncut > 1) | (always_cut & (depths > chords.sagittas)))
+        to_cut[row] = can_cut & ((if_uncut > 1) | (always_cut[row] & (depths > chords.sagittas)))
         # If the interface is that close to the cell's boundary, only the rest of the cell counts.
         rest = samples.misfit(
             count, _beyond_chords(samples, chords, cuts, if_uncut <= 1, diameters)
         )
         of_rest = measure(np.arange(count), rest.sizes * ~rest.is_smooth, widths, diameters)
         multiples[row] = np.where(if_uncut <= 1, of_rest[row], multiples[row])
+        is_feature[row] = False
 
     to_split, still_watched = np.zeros((2, len(mesh.cells)), dtype=bool)
-    to_split[ids], still_watched[ids] = (multiples > 1) & ~to_cut, is_rough
+    to_split[ids], still_watched[ids] = ((multiples > 1) | is_feature) & ~to_cut, is_rough
     cuts, is_exact = (
         cuts.subset(to_cut[row]),
         (chords.sagittas < _STRAIGHT * chords.lengths)[to_cut[row]],

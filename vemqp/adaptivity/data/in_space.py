@@ -11,15 +11,15 @@ from vemqp.adaptivity.transfer import RefinedProblem
 from vemqp.arrays import Indices, Mask
 from vemqp.mesh import Mesh
 from vemqp.mesh.raster import Raster
-from vemqp.mesh.refinement.cutting import Cuts, EdgePoints
+from vemqp.mesh.refinement.cutting import NO_CUTS, NO_POINTS, Cuts, EdgePoints
 from vemqp.mesh.refinement.dividing import DividedEdges
 from vemqp.mesh.smooth.arcs import arcs_of
 from vemqp.mesh.smooth.moving import InvertedCellsError
 from vemqp.stepping.data.datum import skipped_if_it_fails
 
 # Each pass halves the cells at a feature, or makes one cut in each. Forty of either kind reach the
-# limit of the coordinates' precision.
-_MAX_PASSES = 80
+# limit of the coordinates' precision, and as many again may only confirm the others.
+_MAX_PASSES = 120
 # A cell that has only one point of the lattice is smaller than any feature that is not rough.
 _MIN_LATTICE_POINTS = 2
 
@@ -45,29 +45,37 @@ def fit_mesh(
     refined, parents = replace(refined, jumps=jumps), np.arange(len(refined.mesh.cells))
     watched: dict[Snapshot, Mask | None] = dict.fromkeys(snapshots)
     unresolved = Unresolved()
+    # While cells are being split, only their children are examined again.
+    fresh = np.ones(len(parents), dtype=bool)
     for _ in range(_MAX_PASSES if snapshots else 0):
-        mesh = refined.mesh
-        findings = _examine(watched, mesh, raster, tolerance, notes)
+        findings = _examine(watched, fresh, refined.mesh, raster, tolerance, notes)
         missed = [Unresolved(found.error, s.datum.field.name) for s, found in findings.items()]
         unresolved = max(missed, key=lambda each: each.error, default=Unresolved())
-        finer, latest_parents = _improve(refined, list(findings.values()))
-        if finer is refined:
+        finer, latest_parents = _improve(
+            refined, list(findings.values()), may_finish=bool(fresh.all())
+        )
+        if finer is refined and fresh.all():
             break
         if len(finer.mesh.vertices) > max_vertices:
             return refined, parents, unresolved._replace(resource="vertices")
         watched = {s: found.watched[latest_parents] for s, found in findings.items()}
+        fresh = (np.bincount(latest_parents)[latest_parents] > 1) | (finer is refined)
         refined, parents = finer, parents[latest_parents]
     return refined, parents, unresolved
 
 
 def _examine(
     watched: dict[Snapshot, Mask | None],
+    fresh: Mask,
     mesh: Mesh,
     raster: Raster,
     tolerance: float,
     notes: list[str],
 ) -> dict[Snapshot, Findings]:
-    """Examine each snapshot in its watched cells. With None, the survey's pixels choose them."""
+    """Examine each snapshot in the `fresh` ones of its watched cells.
+
+    In place of None, the survey's pixels choose the cells to watch.
+    """
     findings, owners = {}, raster.owners(mesh)
     for snapshot, cells in watched.items():
         with skipped_if_it_fails(snapshot.datum, notes):
@@ -78,13 +86,18 @@ def _examine(
                 counts = np.bincount(owners[snapshot.lattice] + 1, minlength=len(mesh.cells) + 1)
                 counts[owners[snapshot.rough] + 1] = _MIN_LATTICE_POINTS
                 cells = (counts[1:] >= _MIN_LATTICE_POINTS) & snapshot.datum.cells(mesh)
-            if cells.any():
-                findings[snapshot] = examine_cells(snapshot, mesh, cells, raster, owners, tolerance)
+            others, now = cells & ~fresh, cells & fresh
+            found = Findings(now, NO_CUTS, now[:0], NO_POINTS, now, 0)
+            if now.any():
+                found = examine_cells(snapshot, mesh, now, raster, owners, tolerance, others.sum())
+            findings[snapshot] = found._replace(watched=found.watched | others)
     return findings
 
 
-def _improve(refined: RefinedProblem, findings: list[Findings]) -> tuple[RefinedProblem, Indices]:
-    """Make the exact cuts, or else split cells, or else make the other cuts.
+def _improve(
+    refined: RefinedProblem, findings: list[Findings], may_finish: bool
+) -> tuple[RefinedProblem, Indices]:
+    """Make the exact cuts, or else split cells, or else, if it `may_finish`, make the other cuts.
 
     Cuts along a curve come last, since splitting their pieces would call for more cuts beside them.
     """
@@ -106,7 +119,7 @@ def _improve(refined: RefinedProblem, findings: list[Findings]) -> tuple[Refined
     for change in (
         lambda: cut([found.cuts.subset(found.is_exact) for found in findings]),
         lambda: refined.refined(to_split),
-        lambda: cut([found.cuts for found in findings]),
+        lambda: cut([found.cuts for found in findings]) if may_finish else unchanged,
     ):
         finer, parents = change()
         if len(finer.mesh.cells.indices) > len(mesh.cells.indices):

@@ -1,6 +1,7 @@
 """A datum at one time: sampling it densely over its cells or edges, and what that shows."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,15 @@ _STENCIL = 5  # the points in a fourth difference
 _MEDIAN_WEIGHT = 1e-3
 _ROUNDING = 1e-12  # A variation below this fraction of the values may be rounding error.
 _STATISTICS_SAMPLES = 20_000  # The median only has to be a typical value.
+# Values within this factor of the largest form a plateau, if the next such factor has no values.
+_PLATEAU_RATIO = 10
+
+
+class Compression(NamedTuple):
+    """A map that is linear within `scale` of the `centre`, and logarithmic beyond."""
+
+    centre: float
+    scale: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +51,8 @@ class Snapshot:
         For a datum that moves, a time slightly after `t`.
     limits : tuple of float
         The values that stand for −∞ and +∞, which an obstacle may have.
-    reference : float or None
-        For the diffusion, its median. It is examined as K / (K + reference), since a thin insulator
-        matters as much as a thin conductor.
+    compression : Compression or None
+        What is applied to the values. The attributes below refer to its results.
     spread : float
         The range of the values.
     variation : float
@@ -62,7 +71,7 @@ class Snapshot:
     t: float
     later: float | None
     limits: tuple[float, float]
-    reference: float | None
+    compression: Compression | None
     spread: float
     variation: float
     noise: float
@@ -74,7 +83,7 @@ class Snapshot:
     def __call__(self, points: Floats, t: float | None = None) -> Floats:
         """Return the values at `points`, of shape (..., 2). They are finite or NaN."""
         values = evaluate(self.datum, points.reshape(-1, 2), self.t if t is None else t)
-        return _rescaled(values, self.limits, self.reference).reshape(points.shape[:-1])
+        return _rescaled(values, self.limits, self.compression).reshape(points.shape[:-1])
 
 
 class DenseSamples:
@@ -118,9 +127,9 @@ class DenseSamples:
         if not len(typical):
             return None
         median = float(np.median(typical))
-        reference = (median or limits[1]) if datum.parameter == "diffusion" else None
-        median = float(_rescaled(np.array(median), limits, reference))
-        values = _rescaled(values, limits, reference)
+        compression = _compression(datum, values, median)
+        median = float(_rescaled(np.array(median), limits, compression))
+        values = _rescaled(values, limits, compression)
         deviations = np.abs(values[~np.isnan(values)] - median)
         spread = float(np.nanmax(values) - np.nanmin(values))
         noise = datum.noise + _ROUNDING * (abs(median) + spread)
@@ -133,7 +142,7 @@ class DenseSamples:
             lattice, has_jumps = self._pixels[self.phases == 0], largest > _JUMP * spread
         sizes, pixels = (spread, variation, noise), (lattice, self._pixels[rough])
         return Snapshot(
-            datum, t, later, limits, reference, *sizes, has_jumps, *pixels, values[rough]
+            datum, t, later, limits, compression, *sizes, has_jumps, *pixels, values[rough]
         )
 
     def positions(self, pixels: Indices) -> Indices:
@@ -171,6 +180,28 @@ def evaluate(datum: Datum, points: Floats, t: float) -> Floats:
     return np.concatenate([[], *(datum(points[i : i + _POINTS_PER_CALL], t) for i in starts)])
 
 
-def _rescaled(values: Floats, limits: tuple[float, float], reference: float | None) -> Floats:
+def _compression(datum: Datum, values: Floats, median: float) -> Compression | None:
+    """Return the compression that keeps the datum's large values from hiding its small features."""
+    if datum.is_obstacle:
+        strictest, reach = datum.reach(values)
+        return Compression(strictest, reach) if reach > datum.noise else None
+    finite = values[np.isfinite(values)]
+    for centre in dict.fromkeys([0.0, median]):
+        # A penalty, or a sink that an obstacle holds, is a plateau far beyond all other values.
+        sizes = np.abs(finite - centre)
+        largest = sizes.max()
+        others = sizes[sizes < largest / _PLATEAU_RATIO].max(initial=0)
+        if datum.noise + _ROUNDING * largest < others < largest / _PLATEAU_RATIO**2:
+            return Compression(centre, float(others))
+    # A thin insulator matters as much as a thin conductor.
+    return Compression(0.0, median) if datum.parameter == "diffusion" and median > 0 else None
+
+
+def _rescaled(
+    values: Floats, limits: tuple[float, float], compression: Compression | None
+) -> Floats:
     values = without_infinities(values, limits)
-    return values if reference is None else values / (np.abs(values) + reference)
+    if compression is None:
+        return values
+    centre, scale = compression
+    return centre + scale * np.arcsinh((values - centre) / scale)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vemqp.arrays import Floats, Indices, Mask, max_norm
+from vemqp.arrays import Floats, Indices, Mask
 from vemqp.errors import ProblemError
 from vemqp.mesh import Mesh
 from vemqp.mesh.topology import edge_keys
@@ -19,7 +19,6 @@ from vemqp.problem import Problem
 from vemqp.problem.data import Field
 from vemqp.problem.functions import owning_solution
 from vemqp.stepping.data.discretisation import Discretisation
-from vemqp.stepping.data.obstacles import finite_size
 from vemqp.stepping.data.points import edges_of
 from vemqp.stepping.schemes import TimeGrid
 from vemqp.wording import place
@@ -51,6 +50,8 @@ class Datum:
         The parts whose own data replace it where they overlap with `part`.
     on_edges : bool
         Whether it applies on edges, and not in cells.
+    u_range : tuple of float
+        Roughly the least and the greatest value of u, if no obstacle acted.
     u : float
         The value at which it is evaluated if it depends on the solution.
     noise : float
@@ -64,6 +65,7 @@ class Datum:
     part: str | None
     later_parts: tuple[str, ...]
     on_edges: bool
+    u_range: tuple[float, float]
     u: float
     noise: float
     may_be_nan: bool = False
@@ -117,6 +119,17 @@ class Datum:
             raise ProblemError(f"it is not finite at {place(points[invalid.argmax()], t)}")
         return np.where(invalid, np.nan, values)
 
+    def reach(self, values: Floats) -> tuple[float, float]:
+        """Return the strictest of an obstacle's `values`, and the range of u that may result.
+
+        Far below that range, a lower obstacle has no effect, however large its own range is.
+        """
+        finite = np.append(values[np.isfinite(values)], np.nan)
+        strictest = float(
+            np.fmax.reduce(finite) if self.parameter == "lower" else np.fmin.reduce(finite)
+        )
+        return strictest, float(np.ptp([*self.u_range, strictest]))
+
     def cells(self, mesh: Mesh) -> Mask:
         """Mark the cells in which it applies."""
         applies = np.full(len(mesh.cells), self.part is None)
@@ -155,8 +168,8 @@ def function_data(discretisation: Discretisation, grid: TimeGrid) -> list[Datum]
     functions = list(_functions(discretisation.problem, mesh))
     if not functions:
         return []
-    u, sizes = _typical_sizes(discretisation, grid)
-    data = [Datum(*given, u, _ROUNDING * sizes.get(given[0], 0.0)) for given in functions]
+    u_range, u, sizes = _typical_sizes(discretisation, grid)
+    data = [Datum(*given, u_range, u, _ROUNDING * sizes.get(given[0], 0.0)) for given in functions]
     return [d for d in data if (len(d.edges(mesh)) if d.on_edges else d.cells(mesh).any())]
 
 
@@ -229,15 +242,16 @@ def _functions(
 
 def _typical_sizes(
     discretisation: Discretisation, grid: TimeGrid
-) -> tuple[float, dict[str, float]]:
-    """Return a value that u may take, and for each parameter a size that would change u as much."""
+) -> tuple[tuple[float, float], float, dict[str, float]]:
+    """Return a range of u, a value in it, and for some parameters a size that gives as large a u."""
     initial, t = discretisation.initial, grid.time(1)
     known = np.append(initial, discretisation.boundary.dirichlet_values(grid.final_time))
-    lower, upper = discretisation.obstacles.at(t)
     response = discretisation.response(t, initial, grid.final_time)
-    source = max_norm(discretisation.sources.values(t, initial))
-    size = max(max_norm(known), source * response if np.isfinite(response) else 0)
+    changes = np.append(discretisation.sources.values(t, initial), 0) * response
+    least, greatest = float(known.min() + changes.min()), float(known.max() + changes.max())
     # Data such as u·f(x, y) would show no features at the initial values, which are often zero.
-    u = known.min() + GOLDEN_RATIO * (np.ptp(known) or finite_size(known) / 100 or 1)
+    u = least + GOLDEN_RATIO * (greatest - least or abs(least) / 100 or 1)
+    lower, upper = discretisation.obstacles.at(t)
+    size = max(-least, greatest)
     sizes = dict.fromkeys(_AT_VERTICES, size) | {"source": size / response}
-    return float(np.clip(u, lower.min(), upper.max())), sizes
+    return (least, greatest), float(np.clip(u, lower.min(), upper.max())), sizes

@@ -47,8 +47,10 @@ _MEDIAN_SAMPLES = 5000  # The median only has to be a typical value.
 _MISSED_RANGE = 0.3
 # Or it needs the missed integral to exceed these fractions of ∫ |f − median| and of ∫ |median|.
 _MISSED_VARIATION, _MISSED_MEDIAN = 0.1, 1e-3
-# Interpolation of the initial state is far less exact than quadrature, so it may miss more.
-_MISSED_INITIAL = 0.5
+# Interpolation is far less exact than quadrature, so an integral that rests on it may miss more.
+_MISSED_ROUGHLY = 0.4
+_VISIBLE = 0.01  # A value that is missed must also be this fraction of the range of u.
+_MAX_MATERIALS = 16  # A diffusion with at most this many values is taken to describe materials.
 # Peaks are integrated adaptively if the first samples show this fraction of what a warning needs.
 _SUSPECT = 0.1
 # In each round of that, the triangles with the largest integrals are split in four.
@@ -130,19 +132,25 @@ def _check_steps(
 
     missed = _excess(datum, values, np.minimum(*seen), np.maximum(*seen)).max(axis=1)
     is_missed = missed.max() > _MISSED_RANGE * spread
-    if is_piecewise_constant and not (is_missed or (datum and datum.is_obstacle)):
-        # A step takes the value at its end for all of its length.
-        errors = (values - seen[1]) * np.minimum(lengths * count / grid.duration, 1)[:, None]
+    if not (is_missed or (datum and datum.is_obstacle)):
+        # A step takes the value at its end for all of its length. For a continuous datum, the error
+        # of that is the scheme's own, unless the trapezoidal rule has it too.
+        weights = np.minimum(lengths * count / grid.duration, 1)[:, None]
+        rules = [seen[1]] if is_piecewise_constant else [seen[1], (seen[0] + seen[1]) / 2]
+        error = min(np.abs(((values - rule) * weights).sum(axis=0)).max() for rule in rules)
         # A datum may be switched on from zero, or from a constant such as 293 in kelvin.
         variation = min(np.abs(values - base).sum(axis=0).max() for base in (0, values[0]))
-        missed = np.abs(errors).max(axis=1)
-        is_missed = np.abs(errors.sum(axis=0)).max() > _MISSED_VARIATION * variation
+        is_missed = (
+            error > (_MISSED_VARIATION if is_piecewise_constant else _MISSED_ROUGHLY) * variation
+        )
+        missed = np.abs(values - seen[1]).max(axis=1)
     if is_missed:
         n = step[missed.argmax()]
         start, end = (format_in_range(t, step_ends, 3) for t in step_ends[[n - 1, n]])
         yield (
             f"the steps are too long for {name}: they miss what it does between t = {start} and "
-            f"{end}. Use shorter steps, or times= that end at its jumps; {_ADVICE}"
+            f"{end}. Use shorter steps. Or list its jumps in times=, and give it the earlier value "
+            f"at each, as in (a < t) & (t <= b); {_ADVICE}"
         )
 
 
@@ -203,14 +211,22 @@ def _compare(datum: Datum, seen: _Samples, fine: _Samples) -> tuple[Floats, str]
     if datum.at_vertices:
         least = group_min(seen.owner, seen.values, count)[fine.owner]
         greatest = group_max(seen.owner, seen.values, count)[fine.owner]
-        excess = _excess(datum, fine.values, least, greatest)
-        if excess[i := excess.argmax()] > _MISSED_RANGE * np.ptp(both):
+        excess, spread = _excess(datum, fine.values, least, greatest), float(np.ptp(both))
+        if datum.is_obstacle:  # It matters only where it can reach u.
+            spread = min(spread, datum.reach(both)[1])
+            low, high = datum.u_range
+            excess *= fine.values > low if datum.parameter == "lower" else fine.values < high
+        if excess[i := excess.argmax()] > max(
+            _MISSED_RANGE * spread, _VISIBLE * np.ptp(datum.u_range)
+        ):
             value, nearest = fine.values[i], np.clip(fine.values[i], least[i], greatest[i])
             return fine.points[i], f"it reaches {value:.6g}, but the mesh sees {nearest:.6g}"
         if datum.parameter != "initial":
             return None
+    if datum.parameter == "diffusion" and (point := _missed_barrier(seen, fine)) is not None:
+        return point, "the cells' means miss a barrier"
     missed, by_owner = _missed_integral(seen, fine)
-    if missed <= (_MISSED_INITIAL if datum.at_vertices else _MISSED_VARIATION):
+    if missed <= (_MISSED_ROUGHLY if datum.at_vertices else _MISSED_VARIATION):
         return None
     inside = np.flatnonzero(fine.owner == np.abs(by_owner).argmax())
     peak = inside[np.abs(fine.values[inside] - _median(seen)).argmax()]
@@ -219,6 +235,18 @@ def _compare(datum: Datum, seen: _Samples, fine: _Samples) -> tuple[Floats, str]
     integral = seen.values @ seen.weights
     true = integral + by_owner.sum()
     return fine.points[peak], f"its integral is about {true:.4g}, but the mesh sees {integral:.4g}"
+
+
+def _missed_barrier(seen: _Samples, fine: _Samples) -> Floats | None:
+    """Return a point in an insulating material, if the cells' means lose much of its resistance."""
+    if fine.values.min() <= 0 or len(np.unique(fine.values)) > _MAX_MATERIALS:
+        return None
+    count = seen.owner.max() + 1
+    conductances = np.bincount(seen.owner, seen.weights * seen.values, count)[fine.owner]
+    means = conductances / np.bincount(seen.owner, seen.weights, count)[fine.owner]
+    lost = fine.weights * (1 / fine.values - 1 / np.maximum(means, fine.values.min()))
+    is_missed = lost.sum() > _MISSED_ROUGHLY * (fine.weights / fine.values).sum()
+    return fine.points[lost.argmax()] if is_missed else None
 
 
 def _missed_integral(seen: _Samples, fine: _Samples) -> tuple[float, Floats]:
@@ -317,7 +345,7 @@ def _may_have_peak(datum: Datum, seen: _Samples, fine: _Samples) -> bool:
         return False
     if max_norm(fine.values - median) > 2 * max_norm(seen.values - median):
         return True
-    limit = _MISSED_INITIAL if datum.at_vertices else _MISSED_VARIATION
+    limit = _MISSED_ROUGHLY if datum.at_vertices else _MISSED_VARIATION
     return _missed_integral(seen, fine)[0] > _SUSPECT * limit
 
 

@@ -90,6 +90,8 @@ def run(
         # This checks `tol` before any time is spent on the script and the mesh.
         settings = Options(tol=tol, progress=output.on_terminal())
         case = load_case(**case_options, accuracy=accuracy, use_script_accuracy=True)
+        if vemqp.gallery.has(case_options["target"]) and not case_options["smooth"]:
+            case = replace(case, mesh=destination.gallery_mesh(case.mesh))
         solver = find_backend(backend, case.script.backends)
         settings = replace(settings, backend=solver, **case.stepping)
         kept = int(keep) if keep.isdecimal() else keep

@@ -1,6 +1,7 @@
 """Where ``vemqp run`` writes its checkpoints and its results."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +56,22 @@ class Destination:
         if self._out is None:
             return [str(output.picture_path(problem_name, self._force))]
         return [str(self._out / name) for name in _RESULT_FILES]
+
+    def gallery_mesh(self, mesh: "vemqp.Mesh") -> "vemqp.Mesh":
+        """Return the mesh for a gallery problem, which is `mesh` unless an older run is resumed.
+
+        Up to version 0.2.0 the gallery's circles were polygons. Such a run goes on with its own
+        mesh, and the checkpoint's fingerprint still confirms that the problem is the same.
+        """
+        from vemqp.mesh.smooth.arcs import arcs_of
+
+        if self._out is None or not self._resume or not len(arcs_of(mesh).edges):
+            return mesh
+        with suppress(vemqp.VemqpError):  # Restoring the checkpoint reports any damage.
+            stored = vemqp.load_solution(self._out / _CHECKPOINT_FILE).mesh
+            if not len(arcs_of(stored).edges):
+                return stored
+        return mesh
 
     def record(self, recorder: "Recorder", steps: Iterable["vemqp.Step"]) -> "vemqp.Solution":
         """Run through `steps` and return the solution. If there is a folder, write checkpoints.
