@@ -115,9 +115,14 @@ def strip(x):
         ("reaction", {"reaction": lambda x, y: 100 * strip(x)}),
         (
             "lower",
-            {"lower": lambda x, y: np.where(strip(x), 0.2, -np.inf), "initial": 1, "boundary": 1},
+            {
+                "lower": lambda x, y: np.where(strip(x), 0.2, -np.inf),
+                "source": -9,
+                "initial": 1,
+                "boundary": 1,
+            },
         ),
-        ("upper", {"upper": lambda x, y: 2 - strip(x)}),
+        ("upper", {"upper": lambda x, y: 2 - strip(x), "source": 9}),
         ("initial", {"initial": lambda x, y: 293 + strip(x), "boundary": 293}),
         ("boundary['top']", {"boundary": {"top": lambda x, y: strip(x)}}),
         ("boundary['top'] flux", {"boundary": {"top": Neumann(lambda x, y: strip(x))}}),
@@ -166,7 +171,7 @@ def test_steps_that_miss_a_datum_are_named(name, data):
         {"lower": lambda x, y, t: (t == 0.5) - 1},
         {"lower": lambda x, y: np.sin(90 * x) - 5},
         {"diffusion": lambda x, y: x**2},
-        {"source": 4, "boundary": lambda x, y: 1e-3 * np.sin(90 * x)},
+        {"source": 4, "boundary": lambda x, y: 1e-3 * np.sin(90 * x) ** 2},
         {"diffusion": lambda x, y: 1 + 9 * (x + y < 1), "initial": lambda x, y: x < 0.5},
     ],
 )

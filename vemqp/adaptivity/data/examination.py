@@ -44,8 +44,8 @@ _FITTED_STRIDE = 3  # The fit in a cell uses every third of the samples on its b
 # A misfit in an obstacle or in Dirichlet data counts in full if it is this fraction of the domain
 # wide. A narrower one counts in proportion, since it can only displace a feature by its width.
 _FULL_WIDTH = 0.02
-# A sliver of conductor short-circuits any cell with a quadrature point in it, and such a cell can be
-# this many times as thick as the sliver.
+# A sliver of conductor short-circuits any cell with a quadrature point in it, and such a cell can
+# be this many times as thick as the sliver.
 _DIFFUSION_SAFETY = 4
 # A feature may matter although it is slight beside the rest of the datum, since an obstacle or a
 # reaction may cancel the rest. So its cells are split to this many pixels, if no chord follows it,

@@ -243,7 +243,7 @@ def _functions(
 def _typical_sizes(
     discretisation: Discretisation, grid: TimeGrid
 ) -> tuple[tuple[float, float], float, dict[str, float]]:
-    """Return a range of u, a value in it, and for some parameters a size that gives as large a u."""
+    """Return a range of u, a value in it, and the sizes of data that would give such a u."""
     initial, t = discretisation.initial, grid.time(1)
     known = np.append(initial, discretisation.boundary.dirichlet_values(grid.final_time))
     response = discretisation.response(t, initial, grid.final_time)
