@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+_SMALL_SIZE = 2000  # Below this size, a temporary array costs less than a second reduction.
+
 _Array = TypeVar("_Array", bound=np.ndarray)
 
 
@@ -37,10 +39,12 @@ def unmasked(values: Any) -> Any:
 
 
 def max_norm(values: Floats) -> float:
-    """Return the max norm of `values`, without allocating a temporary array.
+    """Return the max norm of `values`, without allocating a large temporary array.
 
     The result is 0 for an empty array, and NaN if any value is NaN.
     """
+    if values.size < _SMALL_SIZE:
+        return float(np.abs(values).max(initial=0))
     # Adding 0.0 turns -0.0 into 0.0.
     return float(np.maximum(values.max(initial=0), -values.min(initial=0))) + 0.0
 

@@ -186,7 +186,7 @@ class ActiveSetMethod:
         """Fix the active unknowns on their bounds, and minimise over the others without bounds."""
         self.iterations += 1
         free = active == 0
-        z = np.select([active < 0, active > 0], [qp.lower, qp.upper], 0.0)
+        z = np.where(free, 0.0, np.where(active < 0, qp.lower, qp.upper))
         if free.any():
             solve = self.block_solver(free)
             z[free] -= solve(qp.gradient(z)[free])
@@ -237,7 +237,7 @@ class ActiveSetMethod:
 
 def _sides(qp: BoxQP, z: Floats) -> Sides:
     """Return −1 where z is on or below its lower bound, +1 on or above its upper one, else 0."""
-    return np.select([z <= qp.lower, z >= qp.upper], [-1, 1], 0).astype(np.int8)
+    return np.where(z <= qp.lower, -1, z >= qp.upper).astype(np.int8)
 
 
 def _add_if_new(active: Sides, seen: set[bytes]) -> bool:
