@@ -22,11 +22,14 @@ class Penetration:
     ----------
     depths : ndarray of shape (n_vertices,)
         The greatest depth so far on the edges at each vertex, beyond the errors known there.
+    varies : bool
+        Whether any of the obstacles depends on the time. If none does, the last step is enough.
     """
 
     def __init__(self, mesh: Mesh, obstacles: list[Datum]) -> None:
         self._vertices = mesh.vertices
         self._edges = {datum: _edges_of(datum, mesh) for datum in obstacles}
+        self.varies = any(datum.varies_in_time for datum in obstacles)
         self.depths = np.zeros(len(mesh.vertices))
 
     def observe(self, step: Step, known_errors: Floats, weight: float, is_last: bool) -> None:

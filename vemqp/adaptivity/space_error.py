@@ -121,7 +121,12 @@ class ReferenceComparison:
         size = max_norm(step.values)
         remaining = self._final_size / size if size > self._final_size > 0 else 1
         self._mean_interpolation_error += self._step_weights[step.index - 1] * remaining * error
-        self._penetration.observe(step, error, remaining, step.index == len(self._step_weights))
+
+        is_last = step.index == len(self._step_weights)
+        if is_last or self._penetration.varies:
+            # Where u lies on a curved obstacle, the interpolation error already includes this.
+            known = max_at_vertices(self._fine_mesh, self._max_over_vertices(error)[self._parents])
+            self._penetration.observe(step, known, remaining, is_last)
 
     def space_error(self, u_fine: Floats) -> SpaceError:
         """Estimate the error of `u_coarse`, given the final values on the fine mesh."""

@@ -146,10 +146,8 @@ def examine_cells(
     on_edges = points_along(tails, heads, POSITIONS)
     edge_values = snapshot(on_edges)
     breaks = all_breaks(snapshot, tails, heads, snapshot.noise, edge_values)
-    is_static, break_rows = (
-        _are_static(snapshot, tails, heads, breaks),
-        cells.owner[breaks.segments],
-    )
+    is_static = _are_static(snapshot, tails, heads, breaks)
+    break_rows = cells.owner[breaks.segments]
 
     inside, rough_rows = _samples_inside(snapshot, mesh, watched, raster, owners)
     on_edges, edge_values = on_edges[:, ::_FITTED_STRIDE], edge_values[:, ::_FITTED_STRIDE]
@@ -160,6 +158,7 @@ def examine_cells(
     )
     sizes, is_smooth = samples.misfit(count)
     sizes = group_max(break_rows, breaks.jumps, count, initial=sizes)
+    # A feature is what both the survey and this cell's own samples find not to be smooth.
     has_break = np.bincount(break_rows, minlength=count) > 0
     is_feature = np.bincount(rough_rows, minlength=count).astype(bool) & (~is_smooth | has_break)
     is_smooth[np.append(break_rows, rough_rows)] = False
@@ -200,10 +199,8 @@ def examine_cells(
 
     to_split, still_watched = np.zeros((2, len(mesh.cells)), dtype=bool)
     to_split[ids], still_watched[ids] = ((multiples > 1) | is_feature) & ~to_cut, is_rough
-    cuts, is_exact = (
-        cuts.subset(to_cut[row]),
-        (chords.sagittas < _STRAIGHT * chords.lengths)[to_cut[row]],
-    )
+    is_exact = (chords.sagittas < _STRAIGHT * chords.lengths)[to_cut[row]]
+    cuts = cuts.subset(to_cut[row])
     return Findings(to_split, cuts, is_exact, NO_POINTS, still_watched, measure.total(multiples))
 
 

@@ -17,7 +17,7 @@ _RECURRING, _SAME_LENGTH = 12, 0.7
 _MIN_STEPS_BETWEEN_JUMPS = 4
 # An obstacle that jumps towards the solution moves it at once. So that jump gets a step of its own,
 # which takes this fraction of the run. It must be well above the rounding of the times.
-INSTANT = 1e-6
+_INSTANT = 1e-6
 _INSTANT_OVER_ROUNDING = 20
 
 
@@ -63,22 +63,22 @@ def _mark(
 ) -> tuple[np.ndarray, Unresolved]:
     """Return the steps to halve, and the largest relative error of a datum that needs it."""
     lengths, worst = np.diff(fitted.times), Unresolved()
-    marked, can_halve = (
-        np.zeros(len(lengths), dtype=bool),
-        lengths > 2 * _instant(histories, fitted.times),
-    )
+    marked = np.zeros(len(lengths), dtype=bool)
+    can_halve = lengths > 2 * _instant(histories, fitted.times)
     for series in histories:
         errors, means, peaks = (each * can_halve for each in series.errors(fitted.times))
         if not errors.any():
             continue
-        shares = means * lengths / series.variation
+        # The first samples may all have had one value.
+        spread = series.spread or errors.max()
+        shares = means * lengths / (series.variation or spread * lengths.min())
         # An obstacle acts by its extreme values, however briefly it takes them.
         limit = min(_MAX_UNSEEN_PEAK, tolerance) if series.is_obstacle else _MAX_UNSEEN_PEAK
-        missed = (errors > _MAX_MISFIT * series.spread) | (peaks > limit * series.spread)
+        missed = (errors > _MAX_MISFIT * spread) | (peaks > limit * spread)
         if shares.sum() > tolerance:
             missed |= shares >= shares.mean()
         if missed.any():
-            error = max(shares.sum(), peaks.max() / series.spread if series.is_obstacle else 0)
+            error = max(shares.sum(), peaks.max() / spread if series.is_obstacle else 0)
             worst = worst.and_also(Unresolved(min(float(error), 1), series.name, "steps"))
         marked |= missed
     return marked, worst
@@ -98,7 +98,7 @@ def _start_from_breaks(
     # An obstacle acts at the first time after its jump. If a required time is at the jump, the
     # obstacle acts at that time or just after it, whichever the problem says.
     after = after[tightens > 0]
-    nearest = required[np.abs(required - after[:, None]).argmin(axis=1)] if len(after) else after
+    nearest = required[np.searchsorted(required, after - same).clip(max=len(required) - 1)]
     at_required = np.where(nearest >= after, nearest, np.minimum(nearest + instant, end))
     acts = np.where(np.abs(nearest - after) <= same, at_required, after)
     jumps = np.concatenate([before[tightens == 0], acts - instant, acts])
@@ -121,11 +121,11 @@ def _start_from_breaks(
     pieces = np.union1d(merged[[0, -1]], jumps)
     while True:
         lengths, piece = np.diff(times), np.searchsorted(pieces, times[1:]) - 1
-        too_long = lengths > (1 + INSTANT) * np.diff(pieces)[piece] / _MIN_STEPS_BETWEEN_JUMPS
+        too_long = lengths > (1 + _INSTANT) * np.diff(pieces)[piece] / _MIN_STEPS_BETWEEN_JUMPS
         if not (too_long := too_long & (lengths > 2 * instant)).any():
             return FittedSteps(limit_growth(times, jumps), merged, jumps, follow_data=True)
         times = halve_steps(times, too_long)
 
 
 def _instant(histories: list[TimeSeries], times: Floats) -> float:
-    return max(INSTANT * (times[-1] - times[0]), _INSTANT_OVER_ROUNDING * histories[0].same_time)
+    return max(_INSTANT * (times[-1] - times[0]), _INSTANT_OVER_ROUNDING * histories[0].same_time)
