@@ -5,6 +5,7 @@ any other cell, the datum's *misfit* is its distance from a polynomial. If that 
 cell is cut along the datum's interface where a chord follows it well enough, and else it is split.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -58,6 +59,7 @@ _MIN_SHARES = 16
 _SEEN = 0.02
 _STATIC_WINDOW = np.array([-0.9e-6, 1.1e-6])  # A static break is found again within this window.
 _MIN_DEPTH = 1e-4  # No piece is cut off that is thinner than this fraction of a pixel.
+_EXPLAINED = 0.3  # A cut settles a cell if its pieces use only this fraction of their tolerance.
 _STRAIGHT = 1e-6  # An interface is straight if its sagitta is below this fraction of its chord.
 _PARABOLIC_AREA = 2 / 3  # of the rectangle around the segment between an arc and its chord
 
@@ -68,6 +70,7 @@ class Findings(NamedTuple):
     to_split: Mask  # (n_cells,)
     cuts: Cuts
     is_exact: Mask  # which of the cuts follow a straight interface
+    settled: Indices  # the cells that need no further examination once they are cut
     new_vertices: EdgePoints
     watched: Mask  # (n_cells,) the cells whose children must be examined
     error: float  # the relative size of what is missed, or 0 if the mesh is good enough
@@ -94,7 +97,9 @@ class _Misfits:
         # The initial state is read at the vertices too, but it soon acts by its integral alone.
         self._pointwise = datum.at_vertices and datum.parameter != "initial"
         self._is_rough, self._is_moving = is_rough, is_moving
-        shares = 1 if self._pointwise else max(int(is_rough.sum()) + others, _MIN_SHARES)
+        # With a rounded count, a few new cells do not unsettle those that have been accepted.
+        count = 2 ** round(math.log2(max(int(is_rough.sum()) + others, _MIN_SHARES)))
+        shares = 1 if self._pointwise else count
         if datum.parameter == "diffusion":
             tolerance /= _DIFFUSION_SAFETY
         self._allowed = np.where(is_moving, _SEEN, tolerance / shares)
@@ -176,6 +181,7 @@ def examine_cells(
     edge, fractions, _, _ = breaks.subset(is_static & may_cut[break_rows])
     at_breaks = points_along(tails[edge], heads[edge], fractions[:, None])[:, 0]
     chords = best_chords(snapshot, snapshot.noise, cells, tails, cells.owner[edge], at_breaks)
+    settled = ids[:0]
     cuts, to_cut, row = NO_CUTS, np.zeros(count, dtype=bool), chords.cells
     if len(row):
         cuts = line_crossings(mesh, ids[row], chords.starts, chords.directions)
@@ -189,19 +195,25 @@ def examine_cells(
         )
         can_cut = (if_cut <= 1) & (depths > _MIN_DEPTH * raster.pitch.max())
         to_cut[row] = can_cut & ((if_uncut > 1) | (always_cut[row] & (depths > chords.sagittas)))
-        # If the interface is that close to the cell's boundary, only the rest of the cell counts.
-        rest = samples.misfit(
-            count, _beyond_chords(samples, chords, cuts, if_uncut <= 1, diameters)
+
+        # What the chord does not explain, in the larger piece and in the smaller one.
+        larger, smaller = (
+            measure(np.arange(count), rest.sizes * ~rest.is_smooth, widths, diameters)[row]
+            for rest in _misfits_of_pieces(samples, chords, cuts, diameters)
         )
-        of_rest = measure(np.arange(count), rest.sizes * ~rest.is_smooth, widths, diameters)
-        multiples[row] = np.where(if_uncut <= 1, of_rest[row], multiples[row])
+        multiples[row] = np.where(if_uncut <= 1, larger, multiples[row])
+        is_simple = (np.bincount(break_rows)[row] == 2) & (
+            np.maximum(larger, smaller) <= _EXPLAINED
+        )
+        settled = ids[row[to_cut[row] & is_simple]]
         is_feature[row] = False
 
     to_split, still_watched = np.zeros((2, len(mesh.cells)), dtype=bool)
     to_split[ids], still_watched[ids] = ((multiples > 1) | is_feature) & ~to_cut, is_rough
     is_exact = (chords.sagittas < _STRAIGHT * chords.lengths)[to_cut[row]]
     cuts = cuts.subset(to_cut[row])
-    return Findings(to_split, cuts, is_exact, NO_POINTS, still_watched, measure.total(multiples))
+    error = measure.total(multiples)
+    return Findings(to_split, cuts, is_exact, settled, NO_POINTS, still_watched, error)
 
 
 def _samples_inside(
@@ -231,17 +243,18 @@ def _samples_inside(
     return samples, rough_rows
 
 
-def _beyond_chords(
-    samples: _CellSamples, chords: Chords, cuts: Cuts, chosen: Mask, diameters: Floats
-) -> Indices:
-    """Return the samples in the larger pieces of the `chosen` chords, clear of the interface."""
+def _misfits_of_pieces(
+    samples: _CellSamples, chords: Chords, cuts: Cuts, diameters: Floats
+) -> list[Misfit]:
+    """Fit the samples that are clear of the interface: in the larger pieces, and in the smaller."""
     chord_of_row = np.full(len(diameters), -1)
-    chord_of_row[chords.cells[chosen]] = np.flatnonzero(chosen)
+    chord_of_row[chords.cells] = np.arange(len(chords.cells))
     sample = np.flatnonzero(chord_of_row[samples.rows] >= 0)
     k = chord_of_row[samples.rows[sample]]
     side = cross(chords.directions[k], samples.points[sample] - chords.starts[k])
-    margin = 2 * chords.sagittas[k] + SNAPPING * diameters[samples.rows[sample]]
-    return sample[(np.abs(side) > margin) & (side * cuts.depths[k] <= 0)]
+    is_clear = np.abs(side) > 2 * chords.sagittas[k] + SNAPPING * diameters[samples.rows[sample]]
+    in_smaller = side * cuts.depths[k] > 0
+    return [samples.misfit(len(diameters), sample[is_clear & p]) for p in (~in_smaller, in_smaller)]
 
 
 def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: float) -> Findings:
@@ -274,9 +287,8 @@ def examine_edges(snapshot: Snapshot, mesh: Mesh, raster: Raster, tolerance: flo
     to_halve[rows[new]] = False
     to_split = cells_at_edges(mesh, edges[to_halve])
     new_vertices = EdgePoints(edges[rows[new]], at[new])
-    return Findings(
-        to_split, NO_CUTS, np.empty(0, dtype=bool), new_vertices, to_split, measure.total(multiples)
-    )
+    none, error = np.empty(0, dtype=np.intp), measure.total(multiples)
+    return Findings(to_split, NO_CUTS, none > 0, none, new_vertices, to_split, error)
 
 
 def cells_at_edges(mesh: Mesh, edges: Indices) -> Mask:

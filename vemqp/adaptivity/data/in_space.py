@@ -51,15 +51,16 @@ def fit_mesh(
         findings = _examine(watched, fresh, refined.mesh, raster, tolerance, notes)
         missed = [Unresolved(found.error, s.datum.field.name) for s, found in findings.items()]
         unresolved = max(missed, key=lambda each: each.error, default=Unresolved())
-        finer, latest_parents = _improve(
-            refined, list(findings.values()), may_finish=bool(fresh.all())
-        )
+        finer, latest_parents, made = _improve(refined, list(findings.values()), bool(fresh.all()))
         if finer is refined and fresh.all():
             break
         if len(finer.mesh.vertices) > max_vertices:
             return refined, parents, unresolved._replace(resource="vertices")
-        watched = {s: found.watched[latest_parents] for s, found in findings.items()}
-        fresh = (np.bincount(latest_parents)[latest_parents] > 1) | (finer is refined)
+        was_divided = np.bincount(latest_parents) > 1
+        watched = {
+            s: _still_watched(f, made, was_divided)[latest_parents] for s, f in findings.items()
+        }
+        fresh = was_divided[latest_parents] | (finer is refined)
         refined, parents = finer, parents[latest_parents]
     return refined, parents, unresolved
 
@@ -87,43 +88,54 @@ def _examine(
                 counts[owners[snapshot.rough] + 1] = _MIN_LATTICE_POINTS
                 cells = (counts[1:] >= _MIN_LATTICE_POINTS) & snapshot.datum.cells(mesh)
             others, now = cells & ~fresh, cells & fresh
-            found = Findings(now, NO_CUTS, now[:0], NO_POINTS, now, 0)
+            found = Findings(now, NO_CUTS, now[:0], NO_CUTS.cells, NO_POINTS, now, 0)
             if now.any():
                 found = examine_cells(snapshot, mesh, now, raster, owners, tolerance, others.sum())
             findings[snapshot] = found._replace(watched=found.watched | others)
     return findings
 
 
+def _still_watched(found: Findings, made: Cuts, was_divided: Mask) -> Mask:
+    """Return the watched cells, without those that the snapshot's own cuts have settled."""
+    cuts, watched = found.cuts, found.watched.copy()
+    cells, own, actual = np.intersect1d(cuts.cells, made.cells, return_indices=True)
+    cells = cells[(cuts.fractions[own] == made.fractions[actual]).all(axis=1) & was_divided[cells]]
+    watched[np.intersect1d(cells, found.settled)] = False
+    return watched
+
+
 def _improve(
     refined: RefinedProblem, findings: list[Findings], may_finish: bool
-) -> tuple[RefinedProblem, Indices]:
+) -> tuple[RefinedProblem, Indices, Cuts]:
     """Make the exact cuts, or else split cells, or else, if it `may_finish`, make the other cuts.
 
     Cuts along a curve come last, since splitting their pieces would call for more cuts beside them.
+    Return the new mesh's problem, the parent of each new cell, and the cuts that were made.
     """
-    mesh, unchanged = refined.mesh, (refined, np.arange(len(refined.mesh.cells)))
+    mesh, unchanged = refined.mesh, (refined, np.arange(len(refined.mesh.cells)), NO_CUTS)
     if not findings:
         return unchanged
 
-    to_split = np.any([found.to_split for found in findings], axis=0)
+    def split(marked: Mask) -> tuple[RefinedProblem, Indices, Cuts]:
+        return *refined.refined(marked), NO_CUTS
 
-    def cut(cuts: list[Cuts]) -> tuple[RefinedProblem, Indices]:
+    def cut(cuts: list[Cuts]) -> tuple[RefinedProblem, Indices, Cuts]:
         joined = Cuts(*map(np.concatenate, zip(*cuts, strict=True)))
         points = zip(*(found.new_vertices for found in findings), strict=True)
         one_in_each = joined.subset(np.unique(joined.cells, return_index=True)[1])
         try:
-            return refined.cut(one_in_each, EdgePoints(*map(np.concatenate, points)))
+            return *refined.cut(one_in_each, EdgePoints(*map(np.concatenate, points))), one_in_each
         except InvertedCellsError as error:  # A smooth boundary bulges across a cut.
-            return refined.refined(np.isin(np.arange(len(mesh.cells)), error.cells))
+            return split(np.isin(np.arange(len(mesh.cells)), error.cells))
 
     for change in (
         lambda: cut([found.cuts.subset(found.is_exact) for found in findings]),
-        lambda: refined.refined(to_split),
+        lambda: split(np.any([found.to_split for found in findings], axis=0)),
         lambda: cut([found.cuts for found in findings]) if may_finish else unchanged,
     ):
-        finer, parents = change()
-        if len(finer.mesh.cells.indices) > len(mesh.cells.indices):
-            return finer, parents
+        result = change()
+        if len(result[0].mesh.cells.indices) > len(mesh.cells.indices):
+            return result
     return unchanged
 
 
