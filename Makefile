@@ -11,7 +11,7 @@ demo: $(VENV)/.core
 	$(BIN)/vemqp run oscillating-circle
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n $(JOBS)
+	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal
 
 # The same tests, with each dependency and each extra for users at its stated lower bound.
 test-lowest: $(LOWEST)/constraints.txt
