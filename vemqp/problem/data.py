@@ -46,7 +46,7 @@ _VALUE_SHAPES: dict[Kind, Shapes] = {
 }
 # A function of the time is called at every step, on about this many points at once. NumPy
 # expressions run about three times faster on arrays that fit the processor's cache.
-_POINTS_PER_CALL = 12_000
+POINTS_PER_CALL = 12_000
 
 
 class InvalidDataError(ProblemError):
@@ -273,7 +273,7 @@ class SampledField:
             if u is None:
                 raise ProblemError(f"{field.name} cannot depend on u here")
             arrays["u"] = frozen(self._from_vertices(u))
-        calls = 1 + len(x) // _POINTS_PER_CALL if field.varies_in_time else 1
+        calls = 1 + len(x) // POINTS_PER_CALL if field.varies_in_time else 1
         if calls == 1:
             return np.array(field.function.evaluate(t, arrays, field.shapes))
         chunks = {variable: np.array_split(array, calls) for variable, array in arrays.items()}

@@ -16,10 +16,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from vemqp.arrays import Floats
+from vemqp.arrays import Floats, max_norm
 from vemqp.errors import ProblemError
 from vemqp.stepping.data import Discretisation
-from vemqp.stepping.data.datum import Datum, function_data
+from vemqp.stepping.data.datum import ROUNDING, Datum, function_data
 from vemqp.stepping.schemes import TimeGrid
 
 logger = logging.getLogger(__name__)
@@ -39,7 +39,6 @@ _CARRIED_RATE = MAX_STEP_RATIO / (1 + 2 * MAX_STEP_RATIO)
 # Data that are integrated are watched at about this many points at most, to keep the cost small.
 _MAX_POINTS = 20_000
 _HUGE = 1e150  # This replaces an infinite obstacle, so that one which appears or vanishes jumps.
-_ROUNDING = 1e-12  # A change below this fraction of the values may be rounding error.
 
 
 def bisect_to_jump(
@@ -50,9 +49,9 @@ def bisect_to_jump(
     Return the last interval, or None as soon as its change is under half of the largest so far.
     The change of a continuous signal falls with the interval, and that of a jump does not.
 
-    >>> bisect_to_jump(lambda t: np.array([1.0 * (t > 0.3)]), 0, 1, _largest, 60)
+    >>> bisect_to_jump(lambda t: np.array([1.0 * (t > 0.3)]), 0, 1, max_norm, 60)
     (0.3, 0.30000000000000004)
-    >>> print(bisect_to_jump(lambda t: np.array([t]), 0, 1, _largest, 60))
+    >>> print(bisect_to_jump(lambda t: np.array([t]), 0, 1, max_norm, 60))
     None
     """
     first, last = signal(start), signal(end)
@@ -114,7 +113,7 @@ class _WatchedDatum:
         self._inwards = {"lower": 1, "upper": -1}.get(datum.parameter if datum else "")
         self._noise = 0.0 if datum is None else datum.noise
         # In the mean, a source whose edge moves across the mesh changes continuously.
-        self._norm: Norm = _largest if datum and datum.at_vertices else _total
+        self._norm: Norm = max_norm if datum and datum.at_vertices else _total
         # Each step looks back at the few before it.
         self._values = lru_cache(2)(self._evaluate)
         self._rate = lru_cache(3)(self._mean_rate)
@@ -152,7 +151,7 @@ class _WatchedDatum:
         return bisect_to_jump(signal, *ends, self._norm, _BISECTIONS) is not None
 
     def _halts(self, n: int) -> bool:
-        """Return whether an obstacle stops advancing so quickly that u would run ahead of it."""
+        """Return whether an advancing obstacle slows so sharply that BDF2 would carry u past it."""
         if not self._inwards:
             return False
         last, now = (np.maximum(self._inwards * self._rate(k), 0) for k in (n - 1, n))
@@ -161,12 +160,8 @@ class _WatchedDatum:
     def _is_noise(self, n: int, rate: Floats) -> bool:
         change = np.abs(rate) * self._grid.length(n)
         return bool(
-            (change <= self._noise + _ROUNDING * np.abs(self._values(self._grid.time(n)))).all()
+            (change <= self._noise + ROUNDING * np.abs(self._values(self._grid.time(n)))).all()
         )
-
-
-def _largest(values: Floats) -> float:
-    return float(np.abs(values).max())
 
 
 def _total(values: Floats) -> float:

@@ -9,14 +9,20 @@ from vemqp.arrays import Floats, Indices
 from vemqp.mesh import Mesh
 from vemqp.mesh.geometry import divide_edges
 from vemqp.mesh.raster import Raster
-from vemqp.stepping.data.datum import GOLDEN_RATIO, Datum, finite_limits, without_infinities
+from vemqp.problem.data import POINTS_PER_CALL
+from vemqp.stepping.data.datum import (
+    GOLDEN_RATIO,
+    ROUNDING,
+    Datum,
+    finite_limits,
+    without_infinities,
+)
 
 # With this many pixels along a side, every disc of 1/500 of that side contains a pixel's point.
 PIXELS = 720
 STRIDE = 10  # Every this many pixels, along x and y, belong to a sparse lattice.
 # An earlier solution is slow to evaluate, so only every this many pixels are sampled.
 _SOLUTION_THINNING = 4
-_POINTS_PER_CALL = 12_000  # NumPy is fastest on arrays that fit the processor's cache.
 
 # A pixel is rough if a fourth difference through it exceeds this fraction of the datum's range. For
 # a smooth peak, that takes a width of under 20 pixels.
@@ -26,7 +32,6 @@ _STENCIL = 5  # the points in a fourth difference
 # The weight of a datum's constant part beside its variation. It is small, since an obstacle or a
 # reaction may cancel the effect of the constant part.
 _MEDIAN_WEIGHT = 1e-3
-_ROUNDING = 1e-12  # A variation below this fraction of the values may be rounding error.
 _STATISTICS_SAMPLES = 20_000  # The median only has to be a typical value.
 # Values within this factor of the largest form a plateau, if the next such factor has no values.
 _PLATEAU_RATIO = 10
@@ -132,7 +137,7 @@ class DenseSamples:
         values = _rescaled(values, limits, compression)
         deviations = np.abs(values[~np.isnan(values)] - median)
         spread = float(np.nanmax(values) - np.nanmin(values))
-        noise = datum.noise + _ROUNDING * (abs(median) + spread)
+        noise = datum.noise + ROUNDING * (abs(median) + spread)
         if spread <= noise:
             return None
         variation = float(deviations.mean() + _MEDIAN_WEIGHT * abs(median)) * self._measure
@@ -176,8 +181,8 @@ class DenseSamples:
 
 def evaluate(datum: Datum, points: Floats, t: float) -> Floats:
     """Return the datum at any number of (m, 2) `points`."""
-    starts = range(0, len(points), _POINTS_PER_CALL)
-    return np.concatenate([[], *(datum(points[i : i + _POINTS_PER_CALL], t) for i in starts)])
+    starts = range(0, len(points), POINTS_PER_CALL)
+    return np.concatenate([[], *(datum(points[i : i + POINTS_PER_CALL], t) for i in starts)])
 
 
 def _compression(datum: Datum, values: Floats, median: float) -> Compression | None:
@@ -191,7 +196,7 @@ def _compression(datum: Datum, values: Floats, median: float) -> Compression | N
         sizes = np.abs(finite - centre)
         largest = sizes.max()
         others = sizes[sizes < largest / _PLATEAU_RATIO].max(initial=0)
-        if datum.noise + _ROUNDING * largest < others < largest / _PLATEAU_RATIO**2:
+        if datum.noise + ROUNDING * largest < others < largest / _PLATEAU_RATIO**2:
             return Compression(centre, float(others))
     # A thin insulator matters as much as a thin conductor.
     return Compression(0.0, median) if datum.parameter == "diffusion" and median > 0 else None

@@ -148,6 +148,7 @@ def _moment_after(t: float, moment: float, grid: TimeGrid) -> float:
 
 
 def _finite(values: Floats, limits: tuple[float, float]) -> Floats:
+    """Like `without_infinities`, but NaN also becomes 0, since it would spread in elimination."""
     if np.isfinite(values).all():
         return values
     return np.nan_to_num(values, neginf=limits[0], posinf=limits[1])

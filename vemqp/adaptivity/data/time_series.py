@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from vemqp.arrays import Floats, Mask, group_max, max_norm
-from vemqp.stepping.data.datum import GOLDEN_RATIO, Datum
+from vemqp.stepping.data.datum import GOLDEN_RATIO, ROUNDING, Datum
 from vemqp.stepping.restarts import Signal, bisect_to_jump
 
 # Times that differ by less than this fraction of the run, or this many units in the last place,
@@ -19,7 +19,6 @@ _ALL_DIGITS = 60  # This many bisections reach neighbouring floating-point numbe
 _OFF_TREND = 0.3
 # After this many suspects in a row without a jump, the rest are left until the samples are denser.
 _MAX_FAILURES = 40
-_ROUNDING = 1e-12  # A change below this fraction of the values may be rounding error.
 # The fractions of a step at which a cubic is fitted, and at which it is checked. The irrational
 # ones cannot keep in phase with a cycle.
 _NODES, _CHECKED_AT = (0.0, GOLDEN_RATIO**3, 0.5, 1.0), 2**-0.35
@@ -77,7 +76,7 @@ class TimeSeries:
     def __init__(self, signal: Signal, times: Floats, datum: Datum | None, moves: bool) -> None:
         self._signal, self._moves, self._datum = signal, moves, datum
         self._times, self._values = times, np.array([signal(t) for t in times.tolist()])
-        self._noise = (datum.noise if datum else 0) + _ROUNDING * max_norm(self._values)
+        self._noise = (datum.noise if datum else 0) + ROUNDING * max_norm(self._values)
         self.name = datum.field.name if datum else "a point source"
         self.is_obstacle = datum is not None and datum.is_obstacle
         self.jumps: list[Jump] = []

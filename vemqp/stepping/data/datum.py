@@ -29,9 +29,9 @@ GOLDEN_RATIO = 0.6180339887498949  # The fractional parts of its multiples fill 
 
 _IN_CELLS = ("source", "initial", "lower", "upper", "diffusion", "capacity", "reaction", "drift")
 _AT_VERTICES = ("initial", "lower", "upper", "g")
-# A datum whose effect on u is below this fraction of u may be nothing but rounding error, as
-# sin(πx) is on the side x = 1.
-_ROUNDING = 1e-12
+# A variation below this fraction of a datum's values may be rounding error. So may a whole datum
+# whose effect on u is below this fraction of u, as sin(πx) is on the side x = 1.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +169,7 @@ def function_data(discretisation: Discretisation, grid: TimeGrid) -> list[Datum]
     if not functions:
         return []
     u_range, u, sizes = _typical_sizes(discretisation, grid)
-    data = [Datum(*given, u_range, u, _ROUNDING * sizes.get(given[0], 0.0)) for given in functions]
+    data = [Datum(*given, u_range, u, ROUNDING * sizes.get(given[0], 0.0)) for given in functions]
     return [d for d in data if (len(d.edges(mesh)) if d.on_edges else d.cells(mesh).any())]
 
 
